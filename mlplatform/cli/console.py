@@ -1,0 +1,104 @@
+"""All printing. Results go to standard output; messages and progress go to standard error."""
+
+import json
+import math
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import typer
+
+from mlplatform.errors import InputError
+
+Item = TypeVar("Item")
+
+# A file or channel name must not be able to move the cursor or recolour the terminal.
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def _write(text: str, *, error: bool) -> None:
+    stream = sys.stderr if error else sys.stdout
+    encoding = stream.encoding or "utf-8"
+    stream.write(_CONTROL.sub("?", text).encode(encoding, "replace").decode(encoding) + "\n")
+    stream.flush()
+
+
+def say(text: str = "") -> None:
+    _write(text, error=False)
+
+
+def tell(text: str) -> None:
+    """A remark that is not the result."""
+    _write(text, error=True)
+
+
+def complain(text: str) -> None:
+    tell(f"Error: {text}")
+
+
+def show_warning(message: Warning | str, *origin: Any, **more: Any) -> None:
+    tell(f"Warning: {message}")
+
+
+def say_json(result: Mapping[str, Any]) -> None:
+    """One strict JSON object: NaN becomes null, and arrays and paths become lists and text."""
+    say(json.dumps(_jsonable(result), indent=2, allow_nan=False))
+
+
+def _jsonable(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
+
+
+def say_table(table: Any, *, decimals: int = 3) -> None:
+    """A DataFrame, without its index."""
+    say(table.to_string(index=False, na_rep="-", float_format=lambda value: f"{value:.{decimals}f}"))
+
+
+def progress(items: Iterable[Item], description: str, total: int) -> Iterable[Item]:
+    """A bar on a terminal, and one line anywhere else."""
+    if not sys.stderr.isatty():
+        tell(f"{description} ({total})...")
+        return items
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import track
+
+    return track(items, escape(description), total=total, console=Console(stderr=True), transient=True)
+
+
+class Batch(Generic[Item]):
+    """Works through several files. A bad one is reported and skipped; alone, it is the command's error."""
+
+    def __init__(self, files: Sequence[Path], work: Callable[[Path], Item]) -> None:
+        self._files = files
+        self._work = work
+        self._failures = 0
+
+    def __iter__(self) -> Iterator[Item]:
+        several = len(self._files) > 1
+        for file in progress(self._files, "Files", len(self._files)) if several else self._files:
+            try:
+                result = self._work(file)
+            except InputError as error:
+                message = str(error) if file.stem in str(error) else f"{file}: {error}"
+                if not several:
+                    raise InputError(message) from error
+                complain(message)
+                self._failures += 1
+            else:
+                yield result
+
+    def finish(self) -> None:
+        """Once the good files' results are written: exit with status 1 if any file was bad."""
+        if self._failures:
+            raise typer.Exit(1)

@@ -1,0 +1,19 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A recording in any format that we read.")]
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings in any format we read.")]
+RecipeName = Annotated[str, typer.Argument(metavar="RECIPE", help="A YAML file, or a shipped recipe's name.")]
+ModelName = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model file, a shipped model, or a models:/ or runs:/ URI.")
+]
+Fs = Annotated[float | None, typer.Option("--fs", metavar="HZ", help="Sampling rate, if the file lacks it.")]
+Channel = Annotated[str | None, typer.Option("--channel", metavar="NAME", help="The channel to use.")]
+Units = Annotated[str | None, typer.Option("--units", metavar="UNIT", help="The file's unit: V, mV or uV.")]
+Data = Annotated[Path | None, typer.Option("--data", metavar="DIR", help="A folder of recordings.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Jobs = Annotated[int | None, typer.Option("--jobs", min=1, metavar="N", help="Workers [default: all cores].")]

@@ -1,0 +1,1 @@
+"""One module for each `mlplatform study NAME`, holding a function of the same name."""

@@ -1,0 +1,1 @@
+"""Labelled recordings by subject: public databases, a user's folder, simulated people."""

@@ -1,0 +1,1 @@
+"""Signal mathematics: plain functions on arrays."""

@@ -1,0 +1,1 @@
+"""YAML recipes and the Pipelines that they describe."""

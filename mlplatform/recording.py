@@ -1,0 +1,229 @@
+"""A recording: samples in physical units, with all that is known about them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlplatform.arrays import FloatArray, IntArray, StrArray
+from mlplatform.errors import InputError
+
+# The WFDB symbols that mark a heartbeat; the others mark rhythms, noise and comments.
+BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
+
+
+@dataclass(frozen=True, eq=False)
+class Annotations:
+    """One annotator's marks, in time order, counted in the recording's own samples."""
+
+    sample: IntArray
+    duration: IntArray
+    """Samples covered; 0 for a mark with no stated length."""
+    symbol: StrArray
+    """The WFDB symbol; empty for marks from other formats."""
+    text: StrArray
+    """The WFDB note, the EDF+ text or the table's label."""
+
+    @classmethod
+    def of(
+        cls, sample: ArrayLike, *, duration: ArrayLike = 0, symbol: ArrayLike = "", text: ArrayLike = ""
+    ) -> Self:
+        """Sort marks by time. A single duration, symbol or text holds for all of them."""
+        at = np.asarray(sample, dtype=np.int64)
+        order = np.argsort(at, kind="stable")
+
+        def column(values: ArrayLike, dtype: type) -> Any:
+            return np.broadcast_to(np.asarray(values, dtype=dtype), at.shape)[order]
+
+        return cls(at[order], column(duration, np.int64), column(symbol, np.str_), column(text, np.str_))
+
+    def __len__(self) -> int:
+        return len(self.sample)
+
+    @property
+    def beats(self) -> IntArray:
+        """Where the marks that are heartbeats lie, without their labels."""
+        return np.unique(self.sample[np.isin(self.symbol, BEAT_SYMBOLS)])
+
+
+class Adc(NamedTuple):
+    """How a channel was digitised: ``count = physical value * gain + baseline``."""
+
+    gain: float
+    baseline: float
+    bits: int
+
+
+@runtime_checkable
+class SampleSource(Protocol):
+    """Samples that stay on disk until a range is asked for. It must be picklable."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Samples and channels."""
+
+    def read(self, start: int, stop: int, columns: Sequence[int]) -> FloatArray:
+        """Physical values, ``(stop - start, len(columns))``, NaN where missing."""
+
+
+def check_rate(fs: object, where: str) -> float:
+    """``fs`` as a float, if it can be a sampling rate."""
+    if isinstance(fs, bool) or not isinstance(fs, int | float | np.number) or not 0 < float(fs) < np.inf:
+        raise InputError(f"{where} needs a positive sampling rate in Hz, such as 250, and got fs={fs!r}.")
+    return float(fs)
+
+
+class Recording:
+    """Samples with their rate, channels, subject and annotations. Treat it as read-only.
+
+    Parameters
+    ----------
+    samples
+        ``(n_samples,)`` or ``(n_samples, n_channels)`` in physical units, ECG in mV, NaN where missing.
+        None for a recording of beat times alone.
+    fs
+        Samples a second. Every position is a sample number at this rate.
+    primary
+        The channel that single-lead work uses.
+    beats
+        Beat positions that are to be used as given. With None, they are detected when needed.
+    n_samples
+        The length of a recording without a waveform; by default it ends with its last beat.
+    unusable
+        ``(k, 2)`` spans ``[start, stop)`` that cannot be analysed. None until quality has been assessed.
+    first_sample
+        Where this piece starts in the recording that it was cut from. Block grids are anchored to it.
+    notes
+        What the reader assumed or left out, as sentences for the user.
+    files
+        The files that it was read from, which no output may replace.
+    """
+
+    def __init__(
+        self,
+        samples: ArrayLike | SampleSource | None,
+        fs: float,
+        *,
+        name: str = "recording",
+        subject: str | None = None,
+        channels: Sequence[str] | None = None,
+        units: Sequence[str] | None = None,
+        primary: int = 0,
+        annotations: Mapping[str, Annotations] | None = None,
+        beats: ArrayLike | None = None,
+        n_samples: int | None = None,
+        unusable: IntArray | None = None,
+        first_sample: int = 0,
+        adc: Sequence[Adc] | None = None,
+        notes: Sequence[str] = (),
+        files: Sequence[Path] = (),
+    ) -> None:
+        self.fs = check_rate(fs, name)
+        self.name = name
+        self.subject = subject
+        self.beats = None if beats is None else np.unique(np.asarray(beats, dtype=np.int64))
+        self._source = _as_source(samples, name)
+        if self._source is not None:
+            self.n_samples, width = int(self._source.shape[0]), self._source.shape[1]
+        else:
+            last = int(self.beats[-1]) if self.beats is not None and len(self.beats) else -1
+            self.n_samples, width = last + 1 if n_samples is None else n_samples, 0
+        numbered = ["ECG"] if width == 1 else [f"ECG{number + 1}" for number in range(width)]
+        self.channels = tuple(numbered if channels is None else channels)
+        self.units = tuple(["mV"] * width if units is None else units)
+        if not len(self.channels) == len(self.units) == width or not 0 <= primary < max(width, 1):
+            raise InputError(
+                f"{name} has {width} channels of samples, {len(self.channels)} names, {len(self.units)} "
+                f"units and primary={primary}. Give samples as (n_samples, n_channels), with a name and a "
+                "unit for each channel."
+            )
+        self.primary = primary
+        self.annotations = dict(annotations or {})
+        self.unusable = unusable
+        self.first_sample = first_sample
+        self.adc = None if adc is None else tuple(adc)
+        self.notes = tuple(notes)
+        self.files = tuple(files)
+
+    @property
+    def duration_s(self) -> float:
+        return self.n_samples / self.fs
+
+    @property
+    def has_waveform(self) -> bool:
+        return self._source is not None
+
+    @cached_property
+    def samples(self) -> FloatArray:
+        """Every channel, ``(n_samples, n_channels)``."""
+        return self.window(0, self.n_samples)
+
+    @cached_property
+    def signal(self) -> FloatArray:
+        """The primary channel, ``(n_samples,)``."""
+        if self._source is None:
+            raise InputError(
+                f"{self.name} has beat times and no waveform, and this step needs the waveform. "
+                "Use the signal file, or a recipe or model that works from beat times, such as deep-sleep."
+            )
+        return np.ascontiguousarray(self.window(0, self.n_samples, [self.primary])[:, 0])
+
+    def window(self, start: int, stop: int, columns: Sequence[int] | None = None) -> FloatArray:
+        """Samples ``[start, stop)``, cut to the recording. Of a long file, only these are read."""
+        stop = min(max(stop, 0), self.n_samples)
+        start = min(max(start, 0), stop)
+        wanted = list(range(len(self.channels)) if columns is None else columns)
+        if self._source is None or start == stop:
+            return np.empty((stop - start, len(wanted)))
+        if not isinstance(self._source, np.ndarray):
+            return self._source.read(start, stop, wanted)
+        rows = self._source[start:stop]
+        return rows if wanted == list(range(rows.shape[1])) else rows[:, wanted]
+
+    def replace(self, **changes: Any) -> "Recording":
+        """A copy with some constructor arguments changed."""
+        kept = ("fs", "name", "subject", "channels", "units", "primary", "annotations", "beats", "n_samples")
+        kept_too = ("unusable", "first_sample", "adc", "notes", "files")
+        arguments = {"samples": self._source} | {key: getattr(self, key) for key in kept + kept_too}
+        return Recording(**(arguments | changes))
+
+    def with_signal(self, signal: ArrayLike, **changes: Any) -> "Recording":
+        """A single-channel copy that holds ``signal`` in place of the primary channel."""
+        only = slice(self.primary, self.primary + 1)
+        lead = {"channels": self.channels[only], "units": self.units[only], "primary": 0, "adc": None}
+        return self.replace(samples=signal, **(lead | changes))
+
+    def piece(self, start: int, stop: int) -> "Recording":
+        """The primary channel and beats of ``[start, stop)``, counted from ``start``, without annotations."""
+        start, stop = max(start, 0), min(stop, self.n_samples)
+        changes: dict[str, Any] = {"annotations": None, "first_sample": self.first_sample + start}
+        if self.beats is not None:
+            changes["beats"] = self.beats[slice(*np.searchsorted(self.beats, [start, stop]))] - start
+        if self.unusable is not None:
+            spans = np.clip(self.unusable, start, stop) - start
+            changes["unusable"] = spans[spans[:, 1] > spans[:, 0]]
+        if self._source is None:
+            return self.replace(n_samples=stop - start, **changes)
+        return self.with_signal(self.window(start, stop, [self.primary]), **changes)
+
+    def __repr__(self) -> str:
+        held = ", ".join(self.channels) or "beat times only"
+        return f"<Recording {self.name}: {self.duration_s:g} s at {self.fs:g} Hz, {held}>"
+
+
+def _as_source(samples: ArrayLike | SampleSource | None, name: str) -> FloatArray | SampleSource | None:
+    if samples is None or (not isinstance(samples, np.ndarray) and isinstance(samples, SampleSource)):
+        return samples
+    try:
+        values = np.asarray(samples, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The samples of {name} must be numbers: {error}.") from error
+    if values.ndim not in (1, 2):
+        raise InputError(
+            f"The samples of {name} have shape {values.shape}. Give (n_samples,) or (n_samples, n_channels)."
+        )
+    return values[:, None] if values.ndim == 1 else values

@@ -1,0 +1,93 @@
+"""One self-contained HTML page from sections of text, tables and figures. All text is escaped."""
+
+import base64
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from mlplatform.files import atomic
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+COLOURS = ("#0072B2", "#E69F00", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#000000", "#999999")
+MARKERS = "os^DvPX*"
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A paragraph that the reader must not miss."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Picture:
+    figure: Figure
+    caption: str
+
+
+@dataclass(frozen=True)
+class Section:
+    """Paragraphs, cautions, tables (without their index) and pictures, in order."""
+
+    title: str
+    parts: Sequence[str | Caution | pd.DataFrame | Picture]
+
+
+def new_figure(rows: int = 1, columns: int = 1, *, size: tuple[float, float], **options: Any) -> Any:
+    """A figure, in inches, and its 2-D array of axes. It needs no display and no pyplot."""
+    figure = Figure(figsize=size, layout="constrained")
+    grid = figure.subplots(rows, columns, squeeze=False, **options)
+    for axes in grid.flat:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.set_prop_cycle(color=COLOURS)
+    return figure, grid
+
+
+def plain(text: str) -> str:
+    """A user's text for a figure, where Matplotlib would read ``$...$`` as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def cell(value: object) -> str:
+    """A table's value as it is shown."""
+    if value is None or (isinstance(value, float | np.floating) and np.isnan(value)):
+        return "–"
+    if isinstance(value, float | np.floating):
+        return f"{value:.3f}" if abs(value) < 10 else f"{value:,.2f}"
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+        return f"{value:,}"
+    return str(value)
+
+
+def write_page(path: Path, title: str, subtitle: str, sections: Sequence[Section]) -> None:
+    environment = jinja2.Environment(loader=jinja2.PackageLoader("mlplatform.reports"), autoescape=True)
+    shown = [(section.title, [_shown(part) for part in section.parts]) for section in sections]
+    html = environment.get_template("page.html").render(title=title, subtitle=subtitle, sections=shown)
+    with atomic(path) as scratch:
+        scratch.write_text(html, encoding="utf-8")
+
+
+def _shown(part: str | Caution | pd.DataFrame | Picture) -> dict[str, Any]:
+    if isinstance(part, str):
+        return {"kind": "text", "text": part}
+    if isinstance(part, Caution):
+        return {"kind": "caution", "text": part.text}
+    if isinstance(part, Picture):
+        png = io.BytesIO()
+        part.figure.savefig(png, format="png", dpi=130)
+        width = round(part.figure.get_figwidth() * 96)
+        encoded = base64.b64encode(png.getvalue()).decode()
+        return {"kind": "picture", "png": encoded, "width": width, "text": part.caption}
+    return {
+        "kind": "table",
+        "columns": list(part.columns),
+        "numeric": [pd.api.types.is_numeric_dtype(dtype) for dtype in part.dtypes],
+        "rows": [[cell(value) for value in row] for row in part.itertuples(index=False)],
+    }

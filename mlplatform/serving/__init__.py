@@ -1,0 +1,1 @@
+"""HTTP, live streams and the page."""

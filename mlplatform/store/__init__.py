@@ -1,0 +1,1 @@
+"""Model files, and finding them by path, name or URI."""
