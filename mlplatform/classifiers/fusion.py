@@ -1,0 +1,48 @@
+"""One classifier for each family of features, fused."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from mlplatform.arrays import FloatArray
+from mlplatform.classifiers.balancing import fit_weighted
+from mlplatform.classifiers.calibration import class_scores
+from mlplatform.errors import InputError
+
+
+class Fusion(ClassifierMixin, BaseEstimator):
+    """Fits ``estimator`` to each run of ``widths`` columns, and adds their scores (the product rule)."""
+
+    def __init__(self, estimator: Any, *, widths: Sequence[int] = ()) -> None:
+        self.estimator = estimator
+        self.widths = widths
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        values, labels = validate_data(self, X, y)
+        if self.widths and sum(self.widths) != values.shape[1]:
+            raise InputError(f"widths add up to {sum(self.widths)}, and X has {values.shape[1]} columns.")
+        weights = np.ones(len(values)) if sample_weight is None else np.asarray(sample_weight, dtype=float)
+        self.members_ = [fit_weighted(clone(self.estimator), own, labels, weights) for own in self._cut(values)]
+        self.classes_ = self.members_[0].classes_
+        return self
+
+    def decision_function(self, X: ArrayLike) -> FloatArray:
+        scores = self._scores(X)
+        return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        best = self._scores(X).argmax(axis=1)
+        return np.asarray(self.classes_[best])
+
+    def _scores(self, X: ArrayLike) -> FloatArray:
+        check_is_fitted(self)
+        families = self._cut(validate_data(self, X, reset=False))
+        scores = [class_scores(member, own) for member, own in zip(self.members_, families, strict=True)]
+        return np.asarray(np.sum(scores, axis=0))
+
+    def _cut(self, values: FloatArray) -> list[FloatArray]:
+        return np.split(values, np.cumsum(self.widths[:-1], dtype=np.int64), axis=1)

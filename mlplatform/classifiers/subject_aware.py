@@ -1,0 +1,187 @@
+"""The learned half of every Pipeline: impute, scale, balance, search, calibrate and decide."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import softmax
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.impute import SimpleImputer
+from sklearn.model_selection import ParameterGrid
+from sklearn.preprocessing import QuantileTransformer, RobustScaler, StandardScaler
+from sklearn.utils import get_tags
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+
+from mlplatform.arrays import FloatArray, IntArray
+from mlplatform.classifiers import balancing, calibration
+from mlplatform.classifiers.folds import Fold, subject_folds
+from mlplatform.errors import InputError, unknown, warn
+
+SCALES = ("standard", "robust", "quantile", "none")
+
+
+class SubjectAwareClassifier(ClassifierMixin, BaseEstimator):
+    """Wraps a classifier so that every choice made in ``fit`` is judged on subjects that it has not seen.
+
+    Pass the rows' subjects to ``fit`` as ``groups``; without them, each row counts as a subject. One pass of
+    inner subject-wise folds serves the search, the calibration and the threshold.
+
+    Parameters
+    ----------
+    scale
+        ``standard``, ``robust``, ``quantile`` or ``none``. Missing values become the training median, unless
+        ``estimator`` handles them itself.
+    resample
+        ``smote``, ``borderline_smote``, ``oversample`` or ``undersample``, on training rows only.
+    class_weight
+        ``balanced``, or weights by class.
+    search
+        Values to try for parameters of ``estimator``. The highest inner kappa wins.
+    calibrate
+        Fit the probabilities to the inner folds. A classifier without probabilities, such as an SVM, always
+        is. They then follow the true class shares, and any balancing acts on the decision.
+    threshold
+        ``kappa`` weighs the classes in the decision for the highest inner kappa. The probabilities stay as they
+        are, so the label need not be the likeliest class.
+    """
+
+    __metadata_request__fit = {"groups": True}  # noqa: RUF012
+
+    def __init__(
+        self,
+        estimator: Any,
+        *,
+        scale: str = "standard",
+        resample: str | None = None,
+        class_weight: str | Mapping[Any, float] | None = None,
+        search: Mapping[str, Sequence[Any]] | None = None,
+        calibrate: bool = False,
+        threshold: Literal["kappa"] | None = None,
+        inner_folds: int = 4,
+        random_state: int = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.scale = scale
+        self.resample = resample
+        self.class_weight = class_weight
+        self.search = search
+        self.calibrate = calibrate
+        self.threshold = threshold
+        self.inner_folds = inner_folds
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        values, labels = validate_data(self, X, y, dtype=np.float64, ensure_all_finite="allow-nan")
+        check_classification_targets(labels)
+        self.classes_, truth = np.unique(labels, return_inverse=True)
+        if len(self.classes_) < 2:
+            raise InputError(f"The training rows hold one class, '{self.classes_[0]}'. Add another class.")
+        if self.threshold not in (None, "kappa"):
+            raise unknown("threshold", self.threshold, ["kappa"])
+        candidates = list(ParameterGrid(dict(self.search or {})))
+        self.best_params_ = candidates[0]
+        self.slope_, self.offsets_ = 1.0, np.zeros(len(self.classes_))
+        self.decision_weights_ = np.ones(len(self.classes_))
+        if self._calibrates or self.threshold or len(candidates) > 1:
+            subjects = np.arange(len(labels)) if groups is None else column_or_1d(groups)
+            self._choose(candidates, values, labels, truth, subjects)
+        self.steps_ = self._fit_steps(self.best_params_, values, labels)
+        return self
+
+    def predict_proba(self, X: ArrayLike) -> FloatArray:
+        check_is_fitted(self)
+        values = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite="allow-nan")
+        return np.asarray(softmax(self.slope_ * _scores(self.steps_, values) + self.offsets_, axis=1))
+
+    def decide(self, probabilities: FloatArray) -> NDArray[Any]:
+        """The labels for what :meth:`predict_proba` returned."""
+        return np.asarray(self.classes_[(probabilities * self.decision_weights_).argmax(axis=1)])
+
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        return self.decide(self.predict_proba(X))
+
+    @property
+    def _calibrates(self) -> bool:
+        return self.calibrate or not hasattr(self.estimator, "predict_proba")
+
+    def _choose(
+        self,
+        candidates: list[dict[str, Any]],
+        values: FloatArray,
+        labels: NDArray[Any],
+        truth: IntArray,
+        subjects: NDArray[Any],
+    ) -> None:
+        folds = subject_folds(truth, subjects, self.inner_folds, self.random_state)
+        folds = [(train, test) for train, test in folds if len(np.unique(truth[train])) > 1]
+        tested = truth[np.concatenate([test for _, test in folds])] if folds else truth[:0]
+        if len(np.unique(tested)) < 2:
+            warn(
+                "There are too few training subjects for inner subject-wise folds, so probabilities are not "
+                "calibrated, and no threshold or parameter is tuned. More subjects would mend that."
+            )
+            return
+        best = -np.inf
+        for parameters in candidates:
+            scores = np.vstack([self._fold_scores(parameters, values, labels, fold) for fold in folds])
+            slope, offsets, weights = 1.0, np.zeros(len(self.classes_)), np.ones(len(self.classes_))
+            if self._calibrates:
+                slope, offsets = calibration.fit_scaling(scores, tested)
+                weights = balancing.weights_by_class(labels, "balanced" if self.resample else self.class_weight)
+            probabilities = softmax(slope * scores + offsets, axis=1)
+            if self.threshold:
+                weights = calibration.fit_decision_weights(probabilities, tested)
+            decided = (probabilities * weights).argmax(axis=1)
+            merit = calibration.kappa(calibration.confusion_matrix(tested, decided, len(self.classes_)))
+            if merit > best:
+                best, self.best_params_ = merit, parameters
+                self.slope_, self.offsets_, self.decision_weights_ = slope, offsets, weights
+
+    def _fold_scores(
+        self, parameters: Mapping[str, Any], values: FloatArray, labels: NDArray[Any], fold: Fold
+    ) -> FloatArray:
+        train, test = fold
+        steps = self._fit_steps(parameters, values[train], labels[train])
+        seen = _scores(steps, values[test])
+        # A class that this fold never saw scores as the least likely one.
+        scores = np.repeat(seen.min(axis=1, keepdims=True), len(self.classes_), axis=1)
+        scores[:, np.searchsorted(self.classes_, steps[-1].classes_)] = seen
+        return scores
+
+    def _fit_steps(self, parameters: Mapping[str, Any], values: FloatArray, labels: NDArray[Any]) -> list[Any]:
+        estimator = clone(self.estimator).set_params(**parameters)
+        steps = self._scalers(len(values))
+        if self.resample or not get_tags(estimator).input_tags.allow_nan:
+            steps.insert(0, SimpleImputer(strategy="median", keep_empty_features=True))
+        else:
+            # A column that is never present would upset the scaler, and tells nothing.
+            values = np.where(np.isnan(values).all(axis=0), 0.0, values)
+        for step in steps:
+            values = step.fit_transform(values)
+        if self.resample:
+            values, labels = balancing.resample(values, labels, self.resample, self.random_state)
+        by_class = balancing.weights_by_class(labels, self.class_weight)
+        weights = by_class[np.unique(labels, return_inverse=True)[1]]
+        return [*steps, balancing.fit_weighted(estimator, values, labels, weights)]
+
+    def _scalers(self, n_rows: int) -> list[Any]:
+        if self.scale not in SCALES:
+            raise unknown("scale", self.scale, SCALES)
+        quantile = QuantileTransformer(
+            n_quantiles=min(n_rows, 200), output_distribution="normal", random_state=self.random_state
+        )
+        scalers = {"standard": StandardScaler(), "robust": RobustScaler(), "quantile": quantile}
+        return [scalers[self.scale]] if self.scale in scalers else []
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def _scores(steps: Sequence[Any], values: FloatArray) -> FloatArray:
+    for step in steps[:-1]:
+        values = step.transform(values)
+    return calibration.class_scores(steps[-1], values)

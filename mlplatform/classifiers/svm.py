@@ -1,0 +1,100 @@
+"""Support vector machines whose cost stays linear in the rows."""
+
+from numbers import Integral, Real
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.kernel_approximation import Nystroem
+from sklearn.linear_model import SGDClassifier
+from sklearn.svm import SVC, LinearSVC
+from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from mlplatform.arrays import FloatArray
+from mlplatform.errors import warn
+
+_ROWS_AT_ONCE = 4096
+_LANDMARKS = 600
+_PASSES = 5
+
+
+class SupportVectorMachine(ClassifierMixin, BaseEstimator):
+    """A linear or RBF SVM on scaled features. :class:`SubjectAwareClassifier` gives it probabilities.
+
+    The exact RBF solver grows with the square of the rows. Past ``exact_rows`` the kernel is approximated on
+    600 landmarks (Nyström) and fitted by averaged gradient descent in batches, with a warning that says so.
+    ``gamma="scale"`` is 1 / (features × variance), as in scikit-learn.
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        "kernel": [StrOptions({"linear", "rbf"})],
+        "C": [Interval(Real, 0, None, closed="neither")],
+        "gamma": [StrOptions({"scale"}), Interval(Real, 0, None, closed="neither")],
+        "exact_rows": [Interval(Integral, 1, None, closed="left")],
+        "random_state": [Integral, None],
+    }
+
+    def __init__(
+        self,
+        *,
+        kernel: Literal["linear", "rbf"] = "rbf",
+        C: float = 1.0,
+        gamma: float | Literal["scale"] = "scale",
+        exact_rows: int = 20_000,
+        random_state: int | None = 0,
+    ) -> None:
+        self.kernel = kernel
+        self.C = C
+        self.gamma = gamma
+        self.exact_rows = exact_rows
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        self._validate_params()
+        values, labels = validate_data(self, X, y, dtype=np.float64)
+        check_classification_targets(labels)
+        self.classes_ = np.unique(labels)
+        self.landmarks_ = None
+        if self.kernel == "linear":
+            self.machine_ = LinearSVC(C=self.C, dual=False).fit(values, labels, sample_weight)
+        elif len(values) <= self.exact_rows:
+            exact = SVC(C=self.C, gamma=self.gamma, break_ties=True, cache_size=300)
+            self.machine_ = exact.fit(values, labels, sample_weight)
+        else:
+            warn(
+                f"With more than {self.exact_rows:,} training rows, the SVM approximates its RBF kernel "
+                "(Nyström). Raise exact_rows for the exact solver, whose time grows with the rows squared."
+            )
+            weights = np.ones(len(values)) if sample_weight is None else np.asarray(sample_weight)
+            self._fit_approximately(values, labels, weights)
+        return self
+
+    def _fit_approximately(self, values: FloatArray, labels: NDArray[Any], weights: FloatArray) -> None:
+        rng = np.random.default_rng(self.random_state)
+        gamma = 1 / (values.shape[1] * (values.var() or 1)) if self.gamma == "scale" else self.gamma
+        # Drawn by weight, so that a rare class that counts for much has landmarks of its own.
+        count = min(_LANDMARKS, np.count_nonzero(weights))
+        chosen = rng.choice(len(values), count, replace=False, p=weights / weights.sum())
+        self.landmarks_ = Nystroem(gamma=gamma, n_components=count, random_state=0).fit(values[chosen])
+        self.machine_ = SGDClassifier(
+            alpha=1 / (self.C * len(values)), learning_rate="constant", eta0=0.1, average=True, shuffle=False
+        )
+        for _ in range(_PASSES):
+            for rows in np.array_split(rng.permutation(len(values)), -(-len(values) // _ROWS_AT_ONCE)):
+                mapped = self.landmarks_.transform(values[rows])
+                self.machine_.partial_fit(mapped, labels[rows], self.classes_, weights[rows])
+
+    def decision_function(self, X: ArrayLike) -> FloatArray:
+        check_is_fitted(self)
+        values = validate_data(self, X, reset=False, dtype=np.float64)
+        if self.landmarks_ is None:
+            return np.asarray(self.machine_.decision_function(values))
+        parts = (values[at : at + _ROWS_AT_ONCE] for at in range(0, len(values), _ROWS_AT_ONCE))
+        return np.concatenate([self.machine_.decision_function(self.landmarks_.transform(p)) for p in parts])
+
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        scores = self.decision_function(X)
+        return np.asarray(self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(1)])
