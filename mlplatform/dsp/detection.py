@@ -6,6 +6,7 @@ from scipy import ndimage
 
 from mlplatform.arrays import FloatArray, IntArray
 from mlplatform.dsp import quality, spans
+from mlplatform.dsp.qrs import pan_tompkins, placement
 from mlplatform.errors import InputError, unknown
 from mlplatform.recording import check_rate
 from mlplatform.segments import Reach
@@ -29,6 +30,11 @@ def analyse(
     unusable = quality.dead_spans(samples, fs, first_sample=first_sample)
     if len(samples) < fs / 2:
         return np.empty(0, dtype=np.int64), unusable
+
+    if method == "pan-tompkins":
+        signal = quality.bridge(samples)
+        beats = placement.place(signal, fs, pan_tompkins.find(signal, fs, first_sample), back_s=4, ahead_s=4)
+        return beats[spans.overlap(unusable, beats, beats + 1) == 0], unusable
 
     def smooth(values: FloatArray, width_s: float) -> FloatArray:
         taps = np.hanning(2 * round(width_s * fs / 2) + 3)

@@ -1,0 +1,90 @@
+"""Putting each beat on its dominant deflection, in the input's own samples."""
+
+import numpy as np
+
+from mlplatform.arrays import FloatArray, IntArray
+from mlplatform.dsp.jit import kernel
+from mlplatform.dsp.qrs.grid import read_only
+
+_SEARCH_S = 0.06
+_LEVEL_S = 0.12
+_SMOOTHING_S = 0.006
+_FIRST_BONUS = 0.2
+_ALIKE = 0.5
+
+
+def place(samples: FloatArray, fs: float, near: IntArray, *, back_s: float, ahead_s: float) -> IntArray:
+    """Move each of ``near`` to the larger of the highest and the lowest point within 60 ms.
+
+    Where the two are nearly as large the earlier wins, which is R in an RS complex of either polarity. Beats
+    of like balance, from ``back_s`` before to ``ahead_s`` after, decide together: otherwise the mark would
+    hop between R and S with each breath, and the RR intervals with it.
+    """
+    if not len(near):
+        return near
+    extremes, balance = np.empty((len(near), 2), dtype=np.int64), np.empty(len(near))
+    widths = round(_SEARCH_S * fs), round(_LEVEL_S * fs), int(_SMOOTHING_S * fs)
+    _extremes(read_only(samples), near, *widths, np.empty(2 * widths[0] + 1), extremes, balance)
+    placed = np.empty_like(near)
+    _vote(near, extremes, balance, back_s * fs, ahead_s * fs, placed)
+    return np.unique(placed)
+
+
+@kernel
+def _extremes(
+    samples: FloatArray,
+    near: IntArray,
+    search: int,
+    level_reach: int,
+    smoothing: int,
+    smooth: FloatArray,
+    extremes: IntArray,
+    balance: FloatArray,
+) -> None:
+    last = len(samples) - 1
+    for beat in range(len(near)):
+        centre = near[beat]
+        level, count = 0.0, 0
+        for offset in range(search, level_reach + 1):
+            for at in (centre - offset, centre + offset):
+                if 0 <= at <= last and abs(samples[at]) < np.inf:
+                    level += samples[at]
+                    count += 1
+        level /= count
+        high, low = -np.inf, np.inf
+        for slot in range(len(smooth)):
+            at = centre - search + slot
+            value = np.nan
+            if smoothing <= at <= last - smoothing:
+                value = 0.0
+                for offset in range(-smoothing, smoothing + 1):
+                    value += (smoothing + 1 - abs(offset)) * samples[np.uint64(at + offset)]
+                value = value / (smoothing + 1) ** 2 - level
+            smooth[slot] = value
+            high = value if value > high else high
+            low = value if value < low else low
+        # Equal counts are common at a peak; rounding, which differs with the unit, must not choose.
+        margin = 1e-4 * (high - low)
+        top = bottom = centre
+        for slot in range(len(smooth) - 1, -1, -1):
+            top = centre - search + slot if smooth[slot] >= high - margin else top
+            bottom = centre - search + slot if smooth[slot] <= low + margin else bottom
+        extremes[beat, 0], extremes[beat, 1] = top, bottom
+        lean = (high + low) / (abs(high) + abs(low)) + (_FIRST_BONUS if top < bottom else -_FIRST_BONUS)
+        balance[beat] = lean if abs(lean) < 2 else 0.0
+
+
+@kernel
+def _vote(
+    near: IntArray, extremes: IntArray, balance: FloatArray, back: float, ahead: float, placed: IntArray
+) -> None:
+    first = 0
+    for beat in range(len(near)):
+        while near[beat] - near[first] > back:
+            first += 1
+        total, other = 0.0, first
+        while other < len(near) and near[other] - near[beat] <= ahead:
+            likeness = _ALIKE - abs(balance[other] - balance[beat])
+            total += likeness * balance[other] if likeness > 0 else 0.0
+            other += 1
+        placed[beat] = extremes[beat, 0 if total >= 0 else 1]
