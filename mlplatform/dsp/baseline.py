@@ -1,4 +1,4 @@
-"""Baseline wander, estimated as a wavelet approximation (Sargolzaei 2009, as the compression paper uses it)."""
+"""Baseline wander as a wavelet approximation (Sargolzaei 2009, as the compression paper uses it)."""
 
 import math
 

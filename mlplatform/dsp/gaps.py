@@ -20,7 +20,7 @@ def around_gaps(method: Callable[[FloatArray], FloatArray], samples: ArrayLike) 
 
 
 def each_channel(method: Callable[[FloatArray], FloatArray], samples: ArrayLike) -> FloatArray:
-    """Apply ``method`` to each channel that has any finite sample. The result has the shape of ``samples``."""
+    """Apply ``method`` to each channel that has any finite sample. The shape is kept."""
     try:
         values = np.ma.asarray(samples, dtype=np.float64).filled(np.nan)
     except (TypeError, ValueError) as error:

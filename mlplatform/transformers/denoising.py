@@ -1,8 +1,40 @@
 """Signal stages that clean an ECG."""
 
 from mlplatform.arrays import FloatArray
-from mlplatform.dsp import baseline, shrinkage
+from mlplatform.dsp import baseline, denoising, mains, shrinkage, wiener
+from mlplatform.segments import Reach
 from mlplatform.transformers.base import SignalStage
+
+
+class Denoiser(SignalStage):
+    """The default of :func:`mlplatform.denoise`, which shares information between like beats."""
+
+    block_s = denoising.BLOCK_S
+    margin_s = denoising.MARGIN_S
+
+    def __init__(self, *, fs: float | None = None) -> None:
+        self.fs = fs
+
+    def _process(self, samples: FloatArray, fs: float) -> FloatArray:
+        denoising.check_ecg_rate(fs)
+        return denoising.by_like_beats(samples, fs)
+
+
+class LiveDenoiser(SignalStage):
+    """The ``live`` method of :func:`mlplatform.denoise`, which needs no beats and looks 1.5 s ahead."""
+
+    margin_s = wiener.REACH_S
+
+    def __init__(self, *, fs: float | None = None) -> None:
+        self.fs = fs
+
+    def reach(self) -> Reach:
+        # Sliding windows alone: where the blocks fall changes nothing.
+        return Reach(self.margin_s, self.margin_s)
+
+    def _process(self, samples: FloatArray, fs: float) -> FloatArray:
+        denoising.check_ecg_rate(fs)
+        return denoising.by_wiener(samples, fs)
 
 
 class WaveletDenoiser(SignalStage):
@@ -60,3 +92,20 @@ class BaselineRemover(SignalStage):
 
     def _process(self, samples: FloatArray, fs: float) -> FloatArray:
         return baseline.remove_baseline(samples, fs, wavelet=self.wavelet)
+
+
+class MainsRemover(SignalStage):
+    """Takes hum at 50 or 60 Hz away: see :func:`mlplatform.dsp.mains.remove_mains`."""
+
+    block_s = 30.0
+    margin_s = mains.REACH_S
+
+    def __init__(self, *, mains_hz: float = 50, fs: float | None = None) -> None:
+        self.mains_hz = mains_hz
+        self.fs = fs
+
+    def check_parameters(self) -> None:
+        mains.check_mains(self.mains_hz)
+
+    def _process(self, samples: FloatArray, fs: float) -> FloatArray:
+        return mains.remove_mains(samples, fs, self.mains_hz)
