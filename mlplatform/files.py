@@ -1,9 +1,11 @@
 """Writing files without losing any, and finding those that ship with the package."""
 
+import math
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from mlplatform.errors import InputError
 
@@ -41,3 +43,16 @@ def shipped(folder: str) -> Path:
     package = Path(__file__).resolve().parent
     packed = package / "shipped" / folder
     return packed if packed.is_dir() else package.parent / folder
+
+
+def jsonable(value: Any) -> Any:
+    """Strict JSON values: NaN becomes None, and arrays and paths become lists and text."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value

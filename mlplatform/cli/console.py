@@ -1,7 +1,6 @@
 """All printing. Results go to standard output; messages and progress go to standard error."""
 
 import json
-import math
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -11,6 +10,7 @@ from typing import Any, Generic, TypeVar
 import typer
 
 from mlplatform.errors import InputError
+from mlplatform.files import jsonable
 
 Item = TypeVar("Item")
 
@@ -43,20 +43,7 @@ def show_warning(message: Warning | str, *origin: Any, **more: Any) -> None:
 
 
 def say_json(result: Mapping[str, Any]) -> None:
-    """One strict JSON object: NaN becomes null, and arrays and paths become lists and text."""
-    say(json.dumps(_jsonable(result), indent=2, allow_nan=False))
-
-
-def _jsonable(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_jsonable(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return str(value) if isinstance(value, Path) else value
+    say(json.dumps(jsonable(result), indent=2, allow_nan=False))
 
 
 def say_table(table: Any, *, decimals: int = 3) -> None:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlplatform.arrays import BoolArray, IntArray, StrArray
+from mlplatform.dsp.matching import match_beats
 from mlplatform.recording import Annotations, Recording
 from mlplatform.segments import Segments
 from mlplatform.tasks.task import Task, by_trust, no_labels, unusable_samples, warn_of_unknown
 
 BEFORE_S, AFTER_S = 0.25, 0.45
+_MATCH_S = 0.15
 _NOT_SCORED = ""
 # WFDB symbols, in which letter case matters: F is a fusion beat, and f a paced one.
 _SYMBOLS = {
@@ -48,9 +50,24 @@ class Arrhythmia(Task):
         return _around(prepared, np.asarray(prepared.beats, dtype=np.int64))
 
     def label(self, recording: Recording, prepared: Recording) -> tuple[Segments, StrArray]:
-        beats, labels = annotated_beats(recording)
+        """A detected beat takes the label of the annotated one within 150 ms, or else an empty label.
+
+        An annotated beat that was not detected keeps its row, so that :meth:`missed` can count it.
+        """
+        annotated, labels = annotated_beats(recording)
+        found = np.asarray(prepared.beats, dtype=np.int64)
+        in_annotated, in_found = match_beats(annotated, found, _MATCH_S * recording.fs)
+        beats = annotated.copy()
+        beats[in_annotated] = found[in_found]
         scored = labels != _NOT_SCORED
-        return _around(prepared, beats[scored]), labels[scored]
+        false = np.delete(found, in_found)
+        false = false[~_in_flutter(recording, false)]
+        beats, labels = np.r_[beats[scored], false], np.r_[labels[scored], np.full(len(false), "")]
+        order = np.argsort(beats, kind="stable")
+        return _around(prepared, beats[order]), labels[order]
+
+    def missed(self, segments: Segments) -> BoolArray:
+        return ~np.isin(segments.sample, np.asarray(segments.recordings[0].beats))
 
     def with_annotated_beats(self, recording: Recording) -> Recording:
         return recording.replace(beats=annotated_beats(recording)[0])
@@ -94,6 +111,16 @@ def _from_word(word: str, as_symbols: dict[str, str]) -> str | None:
     if word in as_symbols and word != "n":
         return as_symbols[word]
     return _WORDS.get(word.lower(), _SYMBOLS.get(word))
+
+
+def _in_flutter(recording: Recording, samples: IntArray) -> BoolArray:
+    """Between WFDB's ``[`` and ``]`` no beats are annotated, so none found there is false."""
+    inside = np.zeros(len(samples), dtype=bool)
+    for marks in recording.annotations.values():
+        edges = np.isin(marks.symbol, ["[", "]"])
+        opened = np.r_[False, marks.symbol[edges] == "["]
+        inside |= opened[np.searchsorted(marks.sample[edges], samples)]
+    return inside
 
 
 def _around(prepared: Recording, beats: IntArray) -> Segments:

@@ -52,6 +52,10 @@ class Task(ABC):
         marked = [beats for marks in by_trust(recording) if len(beats := marks.beats) > 1]
         return recording.replace(beats=marked[0]) if marked else recording
 
+    def missed(self, segments: Segments) -> BoolArray:
+        """Which labelled rows of one prepared recording :meth:`cut` would not have given."""
+        return np.zeros(len(segments), dtype=bool)
+
     def scorable(self, segments: Segments) -> BoolArray:
         """Which rows of one prepared recording have enough usable signal to be judged."""
         recording = segments.recordings[0]
