@@ -1,18 +1,24 @@
 """Finding heartbeats, and the stretches where none can be found."""
 
+import math
+from collections.abc import Callable, Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from mlplatform.arrays import FloatArray, IntArray
 from mlplatform.dsp import quality, spans
-from mlplatform.dsp.qrs import pan_tompkins, placement
+from mlplatform.dsp.qrs import pan_tompkins, placement, scoring
 from mlplatform.errors import InputError, unknown
-from mlplatform.recording import check_rate
+from mlplatform.recording import Recording, check_rate
 from mlplatform.segments import Reach
 
-_REACH = {"default": Reach(60.0, 60.0), "live": Reach(20.0, 0.8), "pan-tompkins": Reach(60.0, 60.0)}
+_REACH = {"default": Reach(45.0, 45.0), "live": Reach(20.0, 0.8), "pan-tompkins": Reach(60.0, 45.0)}
 METHODS = tuple(_REACH)
+LOWEST_RATE_HZ = 50.0
+_HIGHEST_RATE_HZ = 200_000.0
+_PIECE_S = 3600.0
+_VOTE_S = 6.0
 
 
 def reach(method: str) -> Reach:
@@ -22,39 +28,98 @@ def reach(method: str) -> Reach:
     return _REACH[method]
 
 
+def detect_beats(samples: ArrayLike, fs: float, *, method: str = "default") -> IntArray:
+    """The sample numbers of the heartbeats in one ECG lead, each on its R peak or dominant deflection.
+
+    Unit, level and polarity do not matter. No beat is reported where the signal is missing (NaN), flat,
+    clipped or only noise.
+
+    Parameters
+    ----------
+    samples
+        ``(n_samples,)``, or a single row or column.
+    fs
+        Samples a second, 100 or more for full accuracy.
+    method
+        ``"default"``; ``"live"``, which looks only 0.8 s ahead; or ``"pan-tompkins"``.
+    """
+    rate = check_rate(fs, "detect_beats")
+    try:
+        given = np.asanyarray(samples)
+        if given.dtype.kind not in "fiuO":
+            raise TypeError(f"got {given.dtype.name} values")
+        signal = np.ma.filled(given.astype(np.float64, copy=False), np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"detect_beats needs an array of real numbers, such as recording.signal: {error}."
+        ) from error
+    if signal.ndim not in (1, 2) or (signal.ndim == 2 and 1 not in signal.shape):
+        raise InputError(
+            f"detect_beats takes one lead, and got shape {signal.shape}. Pass one, such as samples[:, 0]."
+        )
+    return analyse(np.asarray(signal).ravel(), rate, method=method)[0]
+
+
 def analyse(
     samples: FloatArray, fs: float, *, method: str = "default", first_sample: int = 0
 ) -> tuple[IntArray, IntArray]:
-    """Beats, and the ``(k, 2)`` spans that cannot be analysed."""
-    reach(method)
-    unusable = quality.dead_spans(samples, fs, first_sample=first_sample)
-    if len(samples) < fs / 2:
-        return np.empty(0, dtype=np.int64), unusable
+    """Beats, and the ``(k, 2)`` spans that cannot be analysed, counted from the start of ``samples``.
 
+    A piece that starts at ``first_sample`` of a recording gives exactly the recording's result, further than
+    :func:`reach` from its cut ends.
+    """
+    return _in_pieces(lambda start, stop: samples[start:stop], len(samples), fs, method, first_sample)
+
+
+def analyse_recording(recording: Recording, *, method: str = "default") -> tuple[IntArray, IntArray]:
+    """:func:`analyse` on the primary channel, of which only an hour is in memory at a time."""
+    return _in_pieces(
+        lambda start, stop: recording.piece(start, stop).signal,
+        recording.n_samples,
+        recording.fs,
+        method,
+        recording.first_sample,
+    )
+
+
+def pieces(n_samples: int, fs: float, margins: Reach) -> Iterator[tuple[int, int, int, int]]:
+    """For each hour: where to start reading, its own start and stop, and where to stop reading."""
+    length = math.ceil(_PIECE_S * min(fs, 1000))
+    back, ahead = (math.ceil(margin_s * fs) for margin_s in margins)
+    for start in range(0, n_samples, length):
+        stop = min(start + length, n_samples)
+        yield max(start - back, 0), start, stop, min(stop + ahead, n_samples)
+
+
+def _in_pieces(
+    read: Callable[[int, int], FloatArray], n_samples: int, fs: float, method: str, first_sample: int
+) -> tuple[IntArray, IntArray]:
+    margins = reach(method)
+    if not LOWEST_RATE_HZ <= fs <= _HIGHEST_RATE_HZ:
+        raise InputError(
+            f"Beats cannot be found at {fs:g} samples a second: an ECG has 100 to a few thousand. Check the "
+            "sampling rate (--fs), and that this is the ECG waveform, not a heart-rate series."
+        )
+    beats, unusable = [np.empty(0, dtype=np.int64)], [np.empty((0, 2), dtype=np.int64)]
+    for shown, start, stop, shown_to in pieces(n_samples, fs, margins):
+        found, bad = _analyse(read(shown, shown_to), fs, method, first_sample + shown)
+        beats.append(found[(found >= start - shown) & (found < stop - shown)] + shown)
+        unusable.append(np.clip(bad + shown, start, stop))
+    return np.concatenate(beats), spans.merge(np.concatenate(unusable))
+
+
+def _analyse(samples: FloatArray, fs: float, method: str, first_sample: int) -> tuple[IntArray, IntArray]:
+    live = method == "live"
+    dead = quality.dead_spans(samples, fs, first_sample=first_sample, live=live)
+    # A live stream learns too late that a stretch is flat to hide it from the detector.
+    hidden = quality.missing_spans(samples, fs) if live else dead
+    if len(hidden) or not np.isfinite(samples).all():
+        samples = quality.bridge(samples)
+        for start, stop in hidden:
+            samples[start:stop] = np.nan
+    near, evident = scoring.find(samples, fs, first_sample, live=live)
+    unusable = spans.merge(np.r_[dead, quality.noise_spans(near[evident], dead, fs, len(samples), live=live)])
     if method == "pan-tompkins":
-        signal = quality.bridge(samples)
-        beats = placement.place(signal, fs, pan_tompkins.find(signal, fs, first_sample), back_s=4, ahead_s=4)
-        return beats[spans.overlap(unusable, beats, beats + 1) == 0], unusable
-
-    def smooth(values: FloatArray, width_s: float) -> FloatArray:
-        taps = np.hanning(2 * round(width_s * fs / 2) + 3)
-        return np.asarray(ndimage.convolve1d(values, taps / taps.sum(), mode="nearest"))
-
-    signal = quality.bridge(samples)
-    band = smooth(signal, 0.04) - smooth(signal, 0.1)
-    energy = np.sqrt(smooth(band**2, 0.12))
-    back = int(1.5 * fs)
-    level = ndimage.maximum_filter1d(energy, 2 * back + 1, origin=back - int(0.3 * fs))
-    tops = ndimage.maximum_filter1d(energy, 2 * int(0.2 * fs) + 1)
-    peaks = np.flatnonzero((energy == tops) & (energy > 0.3 * level) & (energy > 1e-9 * np.abs(signal)))
-    near = np.clip(peaks[:, None] + np.arange(-int(0.05 * fs), int(0.05 * fs) + 1), 0, len(signal) - 1)
-    beats = np.unique(near[np.arange(len(peaks)), np.abs(band[near]).argmax(axis=1)])
+        near = pan_tompkins.find(samples, fs, first_sample)
+    beats = placement.place(samples, fs, near, back_s=_VOTE_S, ahead_s=0 if live else _VOTE_S)
     return beats[spans.overlap(unusable, beats, beats + 1) == 0], unusable
-
-
-def detect_beats(samples: ArrayLike, fs: float, *, method: str = "default") -> IntArray:
-    """The sample numbers of the heartbeats in one ECG lead."""
-    signal = np.squeeze(np.asarray(samples, dtype=np.float64))
-    if signal.ndim != 1:
-        raise InputError(f"detect_beats takes one lead, and got shape {signal.shape}. Pass one column.")
-    return analyse(signal, check_rate(fs, "detect_beats"), method=method)[0]

@@ -20,6 +20,10 @@ _CLIP_BLOCKS = 8
 _CLIPPED_SHARE = 0.35
 _EACH_RAIL_SHARE = 0.015
 _LONGEST_PAUSE_S = 6.5
+_HOPELESS_S = 8.0
+_BEAT_S = 0.4
+_TO_DEAD_S = 2.5
+_LIVE_START_S = 4.0
 
 
 def bridge(samples: FloatArray) -> FloatArray:
@@ -113,6 +117,31 @@ def _clipped(samples: FloatArray, repeats: FloatArray, block: int, lead_in: int,
     first, last = touching.argmax(axis=1), _CLIP_BLOCKS - touching[:, ::-1].argmax(axis=1)
     first = np.maximum(first, _CLIP_BLOCKS - 2) if live else first
     return np.asarray((suspects[clipped, None] + np.column_stack([first, last])) * block)
+
+
+def noise_spans(evident: IntArray, dead: IntArray, fs: float, n_samples: int, *, live: bool) -> IntArray:
+    """Hopeless noise: 8 s or more without an ``evident`` beat, one that the detector vouches for.
+
+    Noise imitates a beat now and then, so one counts only with two others within 6.5 s. With ``live`` any
+    counts, and a span starts 6.5 s after the last, or 4 s into the recording, and ends at the next.
+    """
+    pause = round(_LONGEST_PAUSE_S * fs)
+    if live:
+        starts = np.r_[round(_LIVE_START_S * fs), evident + pause]
+        return spans.merge(np.column_stack([starts, np.r_[evident - round(0.06 * fs), n_samples]]))
+    if n_samples < _HOPELESS_S * fs:
+        return spans.merge([] if len(evident) else [0, n_samples])
+    company = np.searchsorted(evident, evident + pause) - np.searchsorted(evident, evident - pause)
+    posts = np.r_[-1, evident[company >= 3], n_samples]
+    long = np.flatnonzero(np.diff(posts) >= _HOPELESS_S * fs)
+    before, after = posts[long], posts[long + 1]
+    starts, stops = before + round(_BEAT_S * fs), after - round(_BEAT_S * fs)
+    if len(dead):  # the good signal between a beat and a gap close by stays usable
+        opens = dead[:, 0].take(np.searchsorted(dead[:, 0], before), mode="clip")
+        closes = dead[:, 1].take(np.searchsorted(dead[:, 1], after, side="right") - 1, mode="clip")
+        starts = np.where((opens >= before) & (opens - before < _TO_DEAD_S * fs), opens, starts)
+        stops = np.where((closes <= after) & (after - closes < _TO_DEAD_S * fs), closes, stops)
+    return np.column_stack([np.where(before < 0, 0, starts), np.where(after == n_samples, n_samples, stops)])
 
 
 def beatless_spans(beats: IntArray, fs: float, n_samples: int) -> IntArray:

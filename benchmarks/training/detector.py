@@ -1,0 +1,84 @@
+"""Fit the beat detector's networks: ``python -m benchmarks.training.detector``, about three minutes.
+
+It sees mitdb's DS1 and paced records 102 and 107, every other LUDB subject, the first half of nstdb's noise,
+and simulated beats. Each network gets examples of its own, so it meets the errors of those before it.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from benchmarks import annotated
+from benchmarks.training.examples import Example, examples
+from benchmarks.training.fitting import fit
+from mlplatform.arrays import IntArray
+from mlplatform.dsp import network, spans
+from mlplatform.dsp.network import Singles
+from mlplatform.dsp.qrs import candidates, context, scoring
+from mlplatform.dsp.qrs.candidates import Candidates
+
+_UNLABELLED = -1
+
+
+def label(found: Candidates, example: Example) -> IntArray:
+    """1 for the candidate that best stands for each beat, 0 far from any beat, and unlabelled in between."""
+    at = found.grid.samples_at(found.cell)
+    labels = np.zeros(len(at), dtype=np.int64)
+    if len(at) and len(example.beats):
+        away_s = np.abs(at[:, None] - example.beats) / example.fs
+        labels[away_s.min(axis=1) < 0.13] = _UNLABELLED
+        claim = found.height[:, None] * np.exp(-0.5 * (away_s / 0.045) ** 2) * (away_s < 0.1)
+        labels[claim.argmax(axis=0)[claim.max(axis=0) > 0]] = 1
+    labels[spans.overlap(example.unscored, at, at + 1) > 0] = _UNLABELLED
+    return labels
+
+
+def _fit(name: str, parts: list[tuple[Singles, IntArray]], hidden: tuple[int, ...]) -> None:
+    rows = np.concatenate([rows[labels != _UNLABELLED] for rows, labels in parts])
+    labels = np.concatenate([labels[labels != _UNLABELLED] for _, labels in parts])
+    fitted = fit(rows, labels, hidden, epochs=12, decay=2e-6)
+    fitted.save(name)
+    print(f"{name}: {len(rows)} rows, {np.mean((fitted(rows)[:, 0] > 0) != labels):.2%} wrong", flush=True)
+
+
+def main(records: Sequence[int] = annotated.MITDB_FITTED, n_examples: int = 16_000) -> None:
+    mitdb = [annotated.mitdb(number) for number in records]
+    ludb = [annotated.ludb(number)[0] for number in annotated.LUDB_FITTED]
+
+    def labelled(seed: int) -> list[tuple[Candidates, IntArray, bool]]:
+        batch = []
+        for example in examples(n_examples, seed, mitdb, ludb):
+            found = candidates.propose(example.samples, example.fs, 0)
+            batch.append((found, label(found, example), len(example.beats) > 0))
+        return batch
+
+    _fit(scoring.LOOKS, [(found.looks, labels) for found, labels, _ in labelled(0)], (96, 32))
+
+    batch = labelled(1)
+    for live, judge in scoring.CONTEXT.items():
+        parts = []
+        for found, labels, _ in batch:
+            own = network.load(scoring.LOOKS)(found.looks)[:, 0]
+            rows = judge.rows(own)
+            parts.append((context.describe(found, own, own, rows, live=live), labels[rows]))
+        _fit(judge.network, parts, (64, 16))
+
+    batch = labelled(2)
+    for live, name in scoring.PRESENCE.items():
+        parts, reviewed = [], []
+        for found, labels, has_heart in batch:
+            own, odds, rows, features = scoring.first_rounds(found, live=live)
+            likely = odds[rows] > -2.5
+            # A false beat among true ones says nothing about whether there is a heart.
+            present = np.where(labels[rows] == 1, 1, _UNLABELLED) if has_heart else labels[rows]
+            parts.append((features[likely], present[likely]))
+            if not live:
+                rows = scoring.REVIEW.rows(odds)
+                reviewed.append((context.describe(found, own, odds, rows, live=False), labels[rows]))
+        _fit(name, parts, (16, 8))
+        if not live:
+            _fit(scoring.REVIEW.network, reviewed, (64, 16))
+
+
+if __name__ == "__main__":
+    main()
