@@ -39,7 +39,7 @@ def multifractal_spectrum(values: ArrayLike, moments: ArrayLike, shortest: int =
     """The spectrum by multifractal DFA (Kantelhardt 2002), over windows up to a quarter of the series.
 
     α is the slope of the weighted mean log fluctuation (as in Chhabra and Jensen 1989), which is the
-    Legendre transform without a numerical derivative. Windows are laid from the start only, and those that
+    Legendre transform without a numerical derivative. Windows are laid from both ends, and those that
     are exactly straight are left out, since they would make every negative moment infinite.
     """
     series, q = as_series(values), as_series(moments)
@@ -49,7 +49,7 @@ def multifractal_spectrum(values: ArrayLike, moments: ArrayLike, shortest: int =
     walk = np.cumsum(series - series.mean()) / series.std()
     fluctuation, typical = np.full((2, len(q), len(windows)), np.nan)
     for number, length in enumerate(windows):
-        variances = _variances(walk, length)
+        variances = np.r_[_variances(walk, length), _variances(walk[len(walk) % length :], length)]
         logs = np.log(variances[variances > 1e-12]) / 2
         if len(logs):
             powers = np.exp(np.outer(q, logs))

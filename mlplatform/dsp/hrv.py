@@ -23,8 +23,9 @@ def normal_intervals(beats: IntArray, fs: float, unusable: IntArray) -> FloatArr
     """Seconds since the beat before, for each beat; NaN unless both seem to be consecutive sinus beats.
 
     No labels are used. An interval is dropped when it strays from the median of the 4 s around it by more
-    than 4 times the recent median change from beat to beat, held between 12% and 35% of that median. So deep
-    sinus arrhythmia stays, while ectopic, missed and false beats go, with the pause after an early beat.
+    than 4 times the recent median change from beat to beat, held between 12% and 35% of that median; or when
+    it is 15% shorter than the one before and 25% shorter than the next. So deep sinus arrhythmia stays, while
+    early, missed and false beats go, with the pause after an early beat. An ectopic beat on time is kept.
     """
     rr = rr_intervals(beats, fs, unusable)
     rr[(rr < SHORTEST_RR_S) | (rr > LONGEST_RR_S)] = np.nan
@@ -36,6 +37,8 @@ def normal_intervals(beats: IntArray, fs: float, unusable: IntArray) -> FloatArr
     # The small excess keeps rounding from deciding for an interval that lies exactly on the limit.
     limit = np.fmin(np.fmax(4 * spread, 0.12 * level), 0.35 * level) + 1e-9
     early = rr < level - limit
+    # Frequent ectopy widens the limit, but breathing does not cut one interval well short of both neighbours.
+    early[1:-1] |= (rr[1:-1] < 0.85 * rr[:-2] - 1e-9) & (rr[1:-1] < 0.75 * rr[2:] - 1e-9)
     dropped: BoolArray = early | (rr > level + limit)
     dropped[1:] |= early[:-1]
     return np.where(dropped, np.nan, rr)

@@ -45,9 +45,10 @@ def measures(time_s: FloatArray, nn_s: FloatArray, first: int, count: int) -> di
     step, lag = STEP_S * TACHOGRAM_HZ, _LAG_S // STEP_S
     length = _SPECTRUM_S * TACHOGRAM_HZ
     ticks = np.arange((first - lag) * step - length, (first + count - 1) * step) + 1
+    log_nn, is_known = _tachogram(time_s, nn_s, ticks / TACHOGRAM_HZ)
     windows, known = (
-        sliding_window_view(column, length)[::step]
-        for column in _tachogram(time_s, nn_s, ticks / TACHOGRAM_HZ)
+        sliding_window_view(log_nn, length)[::step],
+        sliding_window_view(is_known, length)[::step],
     )
     latest = slice(-_LEVEL_S * TACHOGRAM_HZ, None)
     level = _known_mean(windows[:, latest], known[:, latest])
