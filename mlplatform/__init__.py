@@ -7,12 +7,25 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mlplatform.dsp.denoising import denoise
+    from mlplatform.dsp.detection import detect_beats
     from mlplatform.errors import DataWarning, InputError
+    from mlplatform.io.reading import read
     from mlplatform.recording import Recording
     from mlplatform.segments import Segments
+    from mlplatform.store.locate import load_model
 
 __version__ = "0.1.0"
-__all__ = ["DataWarning", "InputError", "Recording", "Segments"]
+__all__ = [
+    "DataWarning",
+    "InputError",
+    "Recording",
+    "Segments",
+    "denoise",
+    "detect_beats",
+    "load_model",
+    "read",
+]
 
 # Imported on first use, so that `mlplatform --help` does not wait for NumPy and scikit-learn.
 _HOMES = {

@@ -2,7 +2,9 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 
 class InputError(ValueError):
@@ -16,6 +18,25 @@ class DataWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a :class:`DataWarning`. The command line prints each once, without a source line."""
     warnings.warn(message, DataWarning, stacklevel=3)
+
+
+@contextmanager
+def collected_warnings(*, repeat: bool) -> Iterator[list[str]]:
+    """The messages of the block's :class:`DataWarning`, each once; with ``repeat`` they are shown too."""
+    messages: list[str] = []
+    show = warnings.showwarning
+
+    def collect(message: Warning | str, category: type[Warning], *origin: Any, **more: Any) -> None:
+        ours = issubclass(category, DataWarning)
+        if not ours or (repeat and str(message) not in messages):
+            show(message, category, *origin, **more)
+        if ours and str(message) not in messages:
+            messages.append(str(message))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DataWarning)
+        warnings.showwarning = collect
+        yield messages
 
 
 def unknown(kind: str, value: object, options: Iterable[str], *, where: str = "") -> InputError:

@@ -46,7 +46,9 @@ def kappa(confusion: IntArray) -> float:
     """Cohen's kappa; NaN where truth and prediction hold one and the same class."""
     total = float(confusion.sum())
     chance = float(confusion.sum(axis=0).astype(float) @ confusion.sum(axis=1))
-    return (total * float(np.trace(confusion)) - chance) / (total**2 - chance) if chance < total**2 else np.nan
+    return (
+        (total * float(np.trace(confusion)) - chance) / (total**2 - chance) if chance < total**2 else np.nan
+    )
 
 
 def fit_decision_weights(probabilities: FloatArray, truth: IntArray) -> FloatArray:

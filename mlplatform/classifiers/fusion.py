@@ -26,7 +26,9 @@ class Fusion(ClassifierMixin, BaseEstimator):
         if self.widths and sum(self.widths) != values.shape[1]:
             raise InputError(f"widths add up to {sum(self.widths)}, and X has {values.shape[1]} columns.")
         weights = np.ones(len(values)) if sample_weight is None else np.asarray(sample_weight, dtype=float)
-        self.members_ = [fit_weighted(clone(self.estimator), own, labels, weights) for own in self._cut(values)]
+        self.members_ = [
+            fit_weighted(clone(self.estimator), own, labels, weights) for own in self._cut(values)
+        ]
         self.classes_ = self.members_[0].classes_
         return self
 

@@ -129,7 +129,9 @@ class SubjectAwareClassifier(ClassifierMixin, BaseEstimator):
             slope, offsets, weights = 1.0, np.zeros(len(self.classes_)), np.ones(len(self.classes_))
             if self._calibrates:
                 slope, offsets = calibration.fit_scaling(scores, tested)
-                weights = balancing.weights_by_class(labels, "balanced" if self.resample else self.class_weight)
+                weights = balancing.weights_by_class(
+                    labels, "balanced" if self.resample else self.class_weight
+                )
             probabilities = softmax(slope * scores + offsets, axis=1)
             if self.threshold:
                 weights = calibration.fit_decision_weights(probabilities, tested)
@@ -150,7 +152,9 @@ class SubjectAwareClassifier(ClassifierMixin, BaseEstimator):
         scores[:, np.searchsorted(self.classes_, steps[-1].classes_)] = seen
         return scores
 
-    def _fit_steps(self, parameters: Mapping[str, Any], values: FloatArray, labels: NDArray[Any]) -> list[Any]:
+    def _fit_steps(
+        self, parameters: Mapping[str, Any], values: FloatArray, labels: NDArray[Any]
+    ) -> list[Any]:
         estimator = clone(self.estimator).set_params(**parameters)
         steps = self._scalers(len(values))
         if self.resample or not get_tags(estimator).input_tags.allow_nan:

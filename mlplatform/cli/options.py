@@ -17,3 +17,18 @@ Units = Annotated[str | None, typer.Option("--units", metavar="UNIT", help="The 
 Data = Annotated[Path | None, typer.Option("--data", metavar="DIR", help="A folder of recordings.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Jobs = Annotated[int | None, typer.Option("--jobs", min=1, metavar="N", help="Workers [default: all cores].")]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Work on this Dask scheduler's cluster.")
+]
+Protocol = Annotated[
+    str | None,
+    typer.Option(
+        "--protocol", metavar="NAME", help="subject-kfold, leave-one-subject-out, ds1-ds2 or leaky-row-split."
+    ),
+]
+Seed = Annotated[
+    int | None, typer.Option("--seed", min=0, metavar="N", help="In place of the recipe's seed.")
+]
+Report = Annotated[
+    Path | None, typer.Option("--report", metavar="FILE.html", help="Where to write the report.")
+]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from mlplatform.recording import Recording
 
@@ -31,6 +32,8 @@ class Dataset:
     credit: str = ""
     splits: Mapping[str, tuple[frozenset[str], frozenset[str]]] = field(default_factory=dict)
     """The standard splits that all of its records are present for: protocol -> (training, test) names."""
+    files: tuple[Path, ...] = ()
+    """Those that it is read from, which no output may replace."""
 
     @property
     def subjects(self) -> list[str]:

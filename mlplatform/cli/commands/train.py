@@ -1,0 +1,42 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mlplatform.cli import options
+from mlplatform.cli.console import progress, say_json
+
+
+def train(
+    recipe: options.RecipeName,
+    data: options.Data = None,
+    protocol: options.Protocol = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to save the model.")] = None,
+    report: options.Report = None,
+    seed: options.Seed = None,
+    audit: Annotated[
+        bool, typer.Option("--audit", help="Also score a random split of rows, and labels shifted in time.")
+    ] = False,
+    fs: options.Fs = None,
+    channel: options.Channel = None,
+    units: options.Units = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    json: options.Json = False,
+) -> None:
+    """Train and score a recipe: a model, a report and a tracked run."""
+    from mlplatform.cli import runs
+    from mlplatform.datasets.catalog import open_dataset
+    from mlplatform.experiments import tracking, training
+    from mlplatform.experiments.parallel import Workers
+
+    chosen = runs.recipe_with(recipe, protocol=protocol, seed=seed)
+    dataset = open_dataset(chosen.data, data, fs=fs, channel=channel, units=units, progress=progress)
+    runs.check_outputs([out, report], dataset, recipe)
+    tracking.check_store()
+    result = training.train(chosen, dataset, workers=Workers(jobs, scheduler, progress), controls=audit)
+    kept = runs.keep(result, out, report)
+    if json:
+        say_json(kept)
+    else:
+        runs.say_training(result, kept)

@@ -1,0 +1,93 @@
+"""What the commands that train and score share. It imports heavy libraries, so import it late."""
+
+import secrets
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mlplatform.cli.console import say, say_table
+from mlplatform.datasets.dataset import Dataset
+from mlplatform.errors import InputError
+from mlplatform.evaluation.protocols import LEAKY
+from mlplatform.experiments import tracking
+from mlplatform.experiments.training import Training
+from mlplatform.files import check_output
+from mlplatform.recipes.loading import load_recipe, make_recipe
+from mlplatform.recipes.recipe import Recipe
+from mlplatform.reports import scores
+from mlplatform.store.mlflow_store import runs_folder
+from mlplatform.store.model_file import SUFFIX, save_model
+
+
+def recipe_with(name: str, *, protocol: str | None = None, seed: int | None = None) -> Recipe:
+    changes = {key: value for key, value in {"protocol": protocol, "seed": seed}.items() if value is not None}
+    recipe = load_recipe(name)
+    return make_recipe(recipe.as_written() | changes, where="The command line") if changes else recipe
+
+
+def new_result(name: str, suffix: str) -> Path:
+    """A path under ``mlruns/results/`` that no earlier run has used."""
+    stamp = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+    return runs_folder() / "results" / f"{tracking.safe_key(name)}-{stamp}{suffix}"
+
+
+def check_outputs(outputs: list[Path | None], dataset: Dataset, *others: str) -> None:
+    """Refuse, before the work, outputs that would replace each other, a named file, or a file of the data."""
+    paths = [path for path in outputs if path is not None]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError(f"{paths[0]} is named for two outputs. Give each its own name.")
+    for path in paths:
+        check_output(path, [*map(Path, others), *dataset.files])
+
+
+def keep(
+    training: Training, model_path: Path | None = None, report_path: Path | None = None
+) -> dict[str, Any]:
+    """Save the model and the report, and track the run."""
+    from mlplatform.reports.training import write_training_report
+
+    model_path = model_path or new_result(training.model.name, SUFFIX)
+    report_path = report_path or model_path.with_name(f"{model_path.name}.html")
+    save_model(training.model, model_path)
+    write_training_report(training, report_path)
+    try:
+        run_id = tracking.track(training, model_path, report_path)
+    except InputError as error:
+        raise InputError(
+            f"{error} The model is safe in {model_path}, and the report in {report_path}."
+        ) from error
+    return {
+        "run_id": run_id,
+        "model": model_path.resolve(),
+        "report": report_path.resolve(),
+        "protocol": training.protocol,
+        "leaky": training.protocol == LEAKY,
+        "metrics": training.metrics,
+        "notes": training.notes,
+    }
+
+
+def say_scores(metrics: Mapping[str, Any]) -> None:
+    say()
+    say_table(scores.by_class(metrics))
+    say()
+    shown = scores.overall(metrics).iloc[0].drop(scores.NAMES["majority_accuracy"])
+    for name, value in shown.items():
+        beside = f"  (majority class {metrics['majority_accuracy']:.3f})" if name == "Accuracy" else ""
+        say(f"{name:<18} {'undefined' if value != value else f'{value:.3f}'}{beside}")
+    if "missed_beats" in metrics:
+        say(f"{metrics['missed_beats']:,} beats were missed and {metrics['false_beats']:,} were false.")
+
+
+def say_training(training: Training, kept: Mapping[str, Any]) -> None:
+    say(f"{training.model.name} on {training.dataset.name}. {scores.PROTOCOL_WORDS[training.protocol]}")
+    say_scores(training.metrics)
+    headline = training.model.task.headline
+    for name, control in training.controls.items():
+        say(f"Control, {name.replace('_', ' ')}: {headline} {control[headline]:.3f}")
+    for found in training.findings.values():
+        say(f"\n{found.title}. {found.summary}")
+    say(
+        f"\nModel   {kept['model']}\nReport  {kept['report']}\nRun     {kept['run_id']}  (see it with: mlplatform ui)"
+    )

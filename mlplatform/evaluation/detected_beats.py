@@ -1,0 +1,29 @@
+"""The evaluation stage that scores with the recipe's own detector in place of annotated beats."""
+
+import pandas as pd
+
+from mlplatform.evaluation.stages import EvaluationStage, Findings, HeldOut
+from mlplatform.recording import Recording
+
+
+class DetectedBeats(EvaluationStage):
+    """What a user of ``predict`` gets: missed and false beats count against the scores."""
+
+    def run(self, held_out: HeldOut) -> Findings:
+        annotated, detected = held_out.score(lambda same: same), held_out.score(_without_beats)
+        key = held_out.headline
+        shown = dict.fromkeys([key, "kappa", "balanced_accuracy", "macro_f1", "roc_auc", "unscorable_share"])
+        table = pd.DataFrame(
+            {"beats": name} | {score: scores[score] for score in shown if score in scores}
+            for name, scores in (("annotated", annotated), ("detected", detected))
+        )
+        summary = (
+            f"With detected beats {key} is {detected[key]:.3f}, against {annotated[key]:.3f} with annotated."
+        )
+        if "missed_beats" in detected:
+            summary += f" {detected['missed_beats']:.0f} beats were missed and {detected['false_beats']:.0f} were false."
+        return Findings("With detected beats", summary, table, metrics=detected)
+
+
+def _without_beats(recording: Recording) -> Recording:
+    return recording.replace(beats=None) if recording.has_waveform else recording

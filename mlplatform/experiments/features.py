@@ -1,0 +1,182 @@
+"""The feature table: the stages that learn nothing, run once a recording, in parallel, through the cache."""
+
+import time
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.pipeline import Pipeline
+
+from mlplatform.arrays import FloatArray, StrArray
+from mlplatform.datasets.dataset import Entry
+from mlplatform.errors import InputError, collected_warnings, warn
+from mlplatform.experiments.cache import FeatureCache, code_digest, content_digest, digest, stage_digest
+from mlplatform.experiments.parallel import Workers
+from mlplatform.recording import Recording
+from mlplatform.segments import Segments
+from mlplatform.store.model import feature_stages, needs_waveform, place
+from mlplatform.tasks import Task
+from mlplatform.tasks.preparation import prepare
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """All that decides a recording's rows and features."""
+
+    task: Task
+    detector: str | None
+    pipeline: Pipeline
+    annotated_beats: bool = True
+    """Use annotated beat positions where there are any, in place of the detector."""
+
+    def labelled_rows(self, recording: Recording) -> tuple[Segments, dict[str, Any]]:
+        """The scorable rows, and the columns that describe every labelled row."""
+        prepared = prepare(recording, self.detector)
+        segments, truth = self.task.label(recording, prepared)
+        scorable = self.task.scorable(segments)
+        missed = self.task.missed(segments) & scorable
+        columns = place(segments) | {"truth": truth, "scorable": scorable & ~missed, "missed": missed}
+        return segments[columns["scorable"]], columns
+
+
+@dataclass(frozen=True)
+class FeatureTable:
+    rows: pd.DataFrame
+    """``record, subject, sample, start_s, end_s, truth, scorable, missed``."""
+    values: FloatArray
+    """A row for each of ``rows``; NaN where it is not scorable."""
+    names: tuple[str, ...]
+    families: Mapping[str, slice]
+    """Each feature stage's columns."""
+    classes: tuple[str, ...]
+    fingerprint: str
+    """Of the recordings' names, subjects, samples and labels."""
+    seconds: float
+    """Processor time that the features took when they were computed, be it now or in an earlier run."""
+    computed: int
+    """How many (recording, feature stage) pairs were not in the cache."""
+
+    def as_frame(self) -> pd.DataFrame:
+        """``record, subject, sample, start_s, end_s, label, scorable``, then the features."""
+        rows = self.rows.drop(columns="missed").rename(columns={"truth": "label"})
+        return rows.join(pd.DataFrame(self.values, columns=self.names))
+
+
+def extract(extraction: Extraction, entries: Sequence[Entry], workers: Workers) -> FeatureTable:
+    """Memory holds this table, and one recording for each worker."""
+    cache = FeatureCache.from_environment()
+    parts = list(workers.map(partial(_of_entry, extraction, cache), entries, "Features of recordings"))
+    cache.trim(cache.limit_bytes)
+    sizes = [len(part.values) for part in parts]
+    columns = {key: np.concatenate([part.columns[key] for part in parts]) for key in parts[0].columns}
+    columns["truth"], classes = _classes(extraction.task, columns["truth"])
+    owners = {
+        "record": pd.Categorical([entry.name for entry in entries]).repeat(sizes),
+        "subject": pd.Categorical([entry.subject for entry in entries]).repeat(sizes),
+    }
+    widths = {
+        name: len(stage.get_feature_names_out())
+        for name, stage in feature_stages(extraction.pipeline).items()
+    }
+    ends = np.cumsum(list(widths.values())).tolist()
+    return FeatureTable(
+        rows=pd.DataFrame(owners | columns),
+        values=np.vstack([part.values for part in parts]),
+        names=tuple(extraction.pipeline["features"].get_feature_names_out()),
+        families={
+            name: slice(end - width, end) for (name, width), end in zip(widths.items(), ends, strict=True)
+        },
+        classes=classes,
+        fingerprint=digest(
+            [(e.name, e.subject, part.content) for e, part in zip(entries, parts, strict=True)]
+        ),
+        seconds=sum(part.seconds for part in parts),
+        computed=sum(part.computed for part in parts),
+    )
+
+
+def _classes(task: Task, truth: StrArray) -> tuple[StrArray, tuple[str, ...]]:
+    """Users' classes that differ in letter case alone are one, under its commonest spelling."""
+    if task.classes:
+        return truth, task.classes
+    spelling: dict[str, str] = {}
+    for name, _ in Counter(truth.tolist()).most_common():
+        spelling.setdefault(name.casefold(), name)
+    respelt = np.array([spelling[name.casefold()] for name in truth.tolist()], dtype=np.str_)
+    return respelt, tuple(sorted(spelling.values()))
+
+
+@dataclass(frozen=True)
+class _Part:
+    columns: dict[str, Any]
+    values: FloatArray
+    content: str
+    seconds: float
+    computed: int
+
+
+class _Work:
+    """One recording's steps, each taken only if the cache lacks something that needs it."""
+
+    def __init__(self, extraction: Extraction, recording: Recording) -> None:
+        self._extraction = extraction
+        self._recording = recording
+
+    @cached_property
+    def _labelled(self) -> tuple[Segments, dict[str, Any]]:
+        with collected_warnings(repeat=False) as heard:
+            recording = self._recording
+            if self._extraction.annotated_beats:
+                recording = self._extraction.task.with_annotated_beats(recording)
+            segments, columns = self._extraction.labelled_rows(recording)
+        return segments, columns | {"warnings": np.array(heard, dtype=np.str_)}
+
+    @cached_property
+    def _processed(self) -> Segments:
+        segments = self._labelled[0]
+        for _, stage in self._extraction.pipeline.steps[:-2]:
+            segments = stage.transform(segments)
+        return segments
+
+    def rows(self) -> dict[str, Any]:
+        return self._labelled[1]
+
+    def features(self, stage: Any) -> dict[str, Any]:
+        started = time.process_time()
+        values = stage.transform(self._processed)
+        return {"values": values, "seconds": time.process_time() - started}
+
+
+def _of_entry(extraction: Extraction, cache: FeatureCache, entry: Entry) -> _Part:
+    recording = entry.load()
+    if needs_waveform(extraction.pipeline) and not recording.has_waveform:
+        raise InputError(
+            f"{entry.name} has beat times and no waveform, which this recipe's stages need. Add the signal "
+            "files, or use a recipe that works from beat times, such as deep-sleep."
+        )
+    work, content = _Work(extraction, recording), content_digest(recording)
+    key = digest(
+        code_digest(),
+        content,
+        recording.name,
+        extraction.task,
+        extraction.detector,
+        extraction.annotated_beats,
+    )
+    columns = dict(cache.fetch(key, work.rows)[0])
+    for message in columns.pop("warnings").tolist():
+        warn(message)
+    signal_stages = [stage_digest(stage) for _, stage in extraction.pipeline.steps[:-2]]
+    families = [
+        cache.fetch(digest(key, signal_stages, stage_digest(stage)), partial(work.features, stage))
+        for stage in feature_stages(extraction.pipeline).values()
+    ]
+    measured = np.hstack([family["values"] for family, _ in families])
+    values = np.full((len(columns["scorable"]), measured.shape[1]), np.nan)
+    values[columns["scorable"]] = measured
+    seconds = sum(float(family["seconds"]) for family, _ in families)
+    return _Part(columns, values, content, seconds, sum(computed for _, computed in families))

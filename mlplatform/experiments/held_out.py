@@ -1,0 +1,58 @@
+"""The test subjects as evaluation stages see them."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from mlplatform.datasets.dataset import Entry
+from mlplatform.errors import collected_warnings
+from mlplatform.evaluation import metrics
+from mlplatform.experiments.features import Extraction
+from mlplatform.experiments.progress import Progress
+from mlplatform.experiments.validation import predicted
+from mlplatform.recording import Recording
+from mlplatform.store.model import measure
+
+
+@dataclass(frozen=True)
+class HeldOutSubjects:
+    extraction: Extraction
+    classes: tuple[str, ...]
+    tests: Sequence[tuple[Entry, Any]]
+    """Each test recording, with the fitted classifier that never saw its subject."""
+    seed: int
+    progress: Progress
+
+    @property
+    def headline(self) -> str:
+        return self.extraction.task.headline
+
+    def recordings(self) -> Iterator[Recording]:
+        for entry, _ in self.progress(self.tests, "Test recordings", len(self.tests)):
+            with collected_warnings(repeat=False):  # the user has heard these while training
+                recording = self.extraction.task.with_annotated_beats(entry.load())
+            yield recording
+
+    def score(self, change: Callable[[Recording], Recording]) -> Mapping[str, float]:
+        scores = metrics.score(self.predictions(change), self.classes, self.headline)
+        named = {f"f1_{name}": of_class["f1"] for name, of_class in scores["per_class"].items()}
+        return metrics.scalars(scores) | (named if self.extraction.task.classes else {})
+
+    def predictions(self, change: Callable[[Recording], Recording]) -> pd.DataFrame:
+        tables = []
+        for recording, (entry, classifier) in zip(self.recordings(), self.tests, strict=True):
+            changed = change(recording).replace(annotations=recording.annotations)
+            with collected_warnings(repeat=False):
+                segments, columns = self.extraction.labelled_rows(changed)
+            rows = pd.DataFrame({"record": entry.name, "subject": entry.subject} | columns)
+            values = measure(self.extraction.pipeline, segments)
+            tables.append(predicted(classifier, respelt(rows, self.classes), values, self.classes))
+        return pd.concat(tables, ignore_index=True)
+
+
+def respelt(rows: pd.DataFrame, classes: Sequence[str]) -> pd.DataFrame:
+    """``truth`` in the letter case of ``classes``."""
+    spelling = {name.casefold(): name for name in classes}
+    return rows.assign(truth=rows["truth"].map(lambda name: spelling.get(name.casefold(), name)))

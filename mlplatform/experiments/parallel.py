@@ -1,0 +1,92 @@
+"""Running the same work on many items: in this process, on this machine's cores, or on a Dask cluster."""
+
+import signal
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import joblib
+from threadpoolctl import threadpool_limits
+
+from mlplatform.errors import InputError
+from mlplatform.experiments.progress import Progress, silent
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Workers:
+    """``jobs`` processes (None is one a core), or the workers of the Dask ``scheduler`` at that address."""
+
+    jobs: int | None = 1
+    scheduler: str | None = None
+    progress: Progress = silent
+
+    def map(
+        self, work: Callable[[Item], Result], items: Sequence[Item], description: str
+    ) -> Iterator[Result]:
+        """The results in order. Each item gets one thread, so the numbers do not depend on the workers."""
+        jobs = self.jobs or joblib.cpu_count()
+        calls = (joblib.delayed(_alone)(work, item) for item in items)
+        told = set()
+        with _backend(self.scheduler), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", r"\d+ tasks (which were still|have been successfully)")
+            with _deaf_to_ctrl_c() if jobs > 1 and len(items) > 1 else nullcontext():
+                n_jobs = -1 if self.scheduler else jobs if len(items) > 1 else 1
+                results = joblib.Parallel(n_jobs, return_as="generator", batch_size=1)(calls)
+            try:
+                for result, heard in self.progress(results, description, len(items)):
+                    for category, message in heard:
+                        if message not in told:
+                            told.add(message)
+                            warnings.warn(message, category, stacklevel=2)
+                    yield result
+            finally:
+                results.close()
+
+
+def _alone(work: Callable[[Item], Result], item: Item) -> tuple[Result, list[tuple[type[Warning], str]]]:
+    """A worker's warnings come back with its result, since the user does not see its terminal."""
+    with threadpool_limits(1), warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always", UserWarning)
+        result = work(item)
+    return result, [(warning.category, str(warning.message)) for warning in heard]
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Workers started meanwhile inherit this, so Ctrl-C gives one message, and not a traceback from each."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+@contextmanager
+def _backend(scheduler: str | None) -> Iterator[None]:
+    if scheduler is None:
+        yield
+        return
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError('--scheduler needs Dask. In the checkout, run: pip install ".[cluster]"') from error
+    connect: Any = distributed.Client
+    try:
+        client = connect(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler}. Start one with 'dask scheduler', and give its address, "
+            "such as tcp://127.0.0.1:8786."
+        ) from error
+    # Scattered data lives on one worker alone and dies with it; data inside a task can be sent again.
+    with client, joblib.parallel_config("dask", wait_for_workers_timeout=30):
+        yield

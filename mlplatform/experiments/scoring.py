@@ -1,0 +1,56 @@
+"""Scoring a saved model on labelled recordings."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from mlplatform.datasets.dataset import Dataset
+from mlplatform.errors import InputError, collected_warnings, warn
+from mlplatform.evaluation import metrics
+from mlplatform.experiments.features import Extraction, extract
+from mlplatform.experiments.held_out import respelt
+from mlplatform.experiments.parallel import Workers
+from mlplatform.experiments.validation import predicted
+from mlplatform.store.model import Model
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    metrics: dict[str, Any]
+    predictions: pd.DataFrame
+    seen_subjects: list[str]
+    """Those that the model was trained on, judging by their own or their records' names."""
+    notes: list[str]
+
+
+def evaluate(
+    model: Model, dataset: Dataset, *, workers: Workers | None = None, detect: bool = False
+) -> Evaluation:
+    """Score every labelled row. Annotated beat positions are used, unless ``detect`` is set."""
+    training = model.manifest["training"]
+    known = {*training["subjects"], *training["records"]}
+    seen = sorted({entry.subject for entry in dataset.entries if {entry.subject, entry.name} & known})
+    with collected_warnings(repeat=True) as notes:
+        for note in dataset.notes:
+            warn(note)
+        if seen:
+            warn(
+                f"The model was trained on {len(seen)} of these {len(dataset.subjects)} subjects "
+                f"({', '.join(seen)}), so the scores flatter it. Evaluate on other subjects."
+            )
+        extraction = Extraction(model.task, model.detector, model.pipeline, annotated_beats=not detect)
+        table = extract(extraction, dataset.entries, workers or Workers())
+        rows = respelt(table.rows, model.classes)
+        if not rows["scorable"].any():
+            raise InputError(
+                f"{dataset.name} has no row that is labelled and usable. Check the labels and the channel."
+            )
+        foreign = sorted(set(rows["truth"].unique()) - {*model.classes, ""})
+        if foreign:
+            warn(
+                f"The model does not know the class(es) {', '.join(map(repr, foreign))}; their rows count as wrong."
+            )
+    classes = (*model.classes, *foreign)
+    predictions = predicted(model.pipeline[-1], rows, table.values[rows["scorable"]], classes)
+    return Evaluation(metrics.score(predictions, classes, model.task.headline), predictions, seen, notes)

@@ -1,0 +1,117 @@
+"""Reading a recipe from YAML."""
+
+import codecs
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pydantic
+import yaml
+
+from mlplatform.errors import InputError, unknown
+from mlplatform.files import shipped
+from mlplatform.recipes import steps
+from mlplatform.recipes.recipe import RECIPE_VERSION, Recipe
+
+_LARGEST_BYTES = 1_000_000
+_STEP_KEYS = ("task", "signal", "features", "classifier", "evaluate")
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses what PyYAML passes in silence (a repeated key) or could blow up (an alias)."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        keys = [key.value for key, _ in node.value]
+        for at, (key, _) in enumerate(node.value):
+            if key.value in keys[:at]:
+                raise yaml.MarkedYAMLError(
+                    problem=f"{key.value!r} is given twice", problem_mark=key.start_mark
+                )
+        return super().construct_mapping(node, deep)
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        if self.check_event(yaml.AliasEvent):  # type: ignore[no-untyped-call]
+            raise yaml.MarkedYAMLError(problem="aliases (*) are not read", problem_mark=self.get_mark())  # type: ignore[no-untyped-call]
+        return super().compose_node(parent, index)
+
+
+# YAML 1.1 reads 1e-3 as text.
+_Loader.add_implicit_resolver(  # type: ignore[no-untyped-call]
+    "tag:yaml.org,2002:float", re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
+)
+
+
+def load_recipe(recipe: str | Path) -> Recipe:
+    """Read and check a YAML file, or the shipped recipe of that name."""
+    path = _locate(recipe)
+    keys = parse_yaml(_text(path), str(path))
+    if not isinstance(keys, dict):
+        raise InputError(
+            f"{path} is not a recipe. Write lines such as 'task: arrhythmia'; see docs/recipes.md."
+        )
+    data = keys.get("data")
+    if isinstance(data, str) and re.search(r"[/\\.]", data):
+        keys["data"] = str(path.parent / Path(data).expanduser())
+    return make_recipe({"name": path.stem} | keys, where=str(path))
+
+
+def make_recipe(keys: Mapping[str, Any], *, where: str) -> Recipe:
+    """Check a recipe's keys. ``where`` starts any error message."""
+    version = keys.get("version", RECIPE_VERSION)
+    if isinstance(version, int) and version > RECIPE_VERSION:
+        raise InputError(
+            f"{where} is a version {version} recipe, and this mlplatform reads up to {RECIPE_VERSION}. Upgrade it."
+        )
+    for key in keys:
+        if key not in Recipe.model_fields:
+            raise unknown("key", key, Recipe.model_fields, where=where)
+    try:
+        recipe = Recipe.model_validate(keys)
+        recipe.check()
+    except pydantic.ValidationError as error:
+        first = error.errors()[0]
+        if first["loc"][0] in _STEP_KEYS and first["type"] == "string_type":
+            raise InputError(
+                f"{where}: {first['loc'][0]} cannot hold {first['input']!r}. Write a name, or "
+                "'name: {parameter: value}'."
+            ) from error
+        raise InputError(f"{where}: {steps.explain(error)}") from error
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from error
+    return recipe
+
+
+def parse_yaml(text: str, where: str) -> Any:
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(
+            f"{where}{line}: {error.problem}. Mend the YAML there; indent with spaces."
+        ) from error
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise InputError(f"{where} is not YAML text. Name a recipe file; see docs/recipes.md.") from error
+
+
+def _locate(recipe: str | Path) -> Path:
+    if Path(recipe).is_file():
+        return Path(recipe)
+    known = {path.stem: path for path in sorted(shipped("pipelines").glob("*.yaml"))}
+    name = str(recipe).removeprefix("pipelines/").removesuffix(".yaml")
+    if name not in known:
+        raise unknown("recipe", str(recipe), known, where="No such file")
+    return known[name]
+
+
+def _text(path: Path) -> str:
+    if path.stat().st_size > _LARGEST_BYTES:
+        raise InputError(f"{path} is over 1 MB, so it is not a recipe. Name a YAML file.")
+    raw = path.read_bytes()
+    try:
+        return raw.decode(
+            "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+        )
+    except UnicodeDecodeError:
+        # Only comments and descriptions can hold such letters.
+        return raw.decode("cp1252", "replace")

@@ -1,0 +1,137 @@
+"""What a recipe holds, and the Pipeline that it describes."""
+
+from collections import Counter
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from sklearn.pipeline import FeatureUnion, Pipeline
+
+from mlplatform.classifiers import Fusion, SubjectAwareClassifier
+from mlplatform.classifiers.balancing import SAMPLERS
+from mlplatform.classifiers.subject_aware import SCALES
+from mlplatform.dsp.detection import METHODS
+from mlplatform.errors import InputError, unknown
+from mlplatform.evaluation.protocols import PROTOCOLS, SUBJECT_FOLDS
+from mlplatform.evaluation.stages import EvaluationStage
+from mlplatform.recipes import steps
+from mlplatform.recipes.registry import Kind, resolve
+from mlplatform.recipes.steps import Step
+from mlplatform.tasks import TASKS, Task
+
+RECIPE_VERSION = 1
+
+
+def _listed(value: Any) -> Any:
+    """A single entry needs no list around it, and a key left empty means none."""
+    return [] if value is None else value if isinstance(value, list | tuple) else [value]
+
+
+Steps = Annotated[list[Step], BeforeValidator(_listed)]
+
+
+class Recipe(BaseModel):
+    """The keys of a recipe file; docs/recipes.md describes each."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+    version: int = RECIPE_VERSION
+    name: str = "recipe"
+    description: str = ""
+    limits: Annotated[list[str], BeforeValidator(_listed)] = []
+    task: Step
+    data: str | None = None
+    detector: str = "default"
+    signal: Steps = []
+    features: Steps = Field(min_length=1)
+    scale: str = "standard"
+    resample: str | None = None
+    class_weight: Literal["balanced"] | dict[str, Annotated[float, Field(gt=0)]] | None = None
+    classifier: Step
+    fusion: bool = False
+    search: dict[str, Annotated[list[Any], BeforeValidator(_listed), Field(min_length=1)]] = {}
+    calibrate: bool = False
+    threshold: Literal["kappa"] | None = None
+    protocol: str = SUBJECT_FOLDS
+    folds: int = Field(default=5, ge=2)
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    evaluate: Steps = []
+
+    def check(self) -> None:
+        """Raise ``InputError`` for any name or value that would fail later."""
+        choices = {"detector": METHODS, "scale": SCALES, "resample": SAMPLERS, "protocol": PROTOCOLS}
+        for key, options in choices.items():
+            if getattr(self, key) not in (None, *options):
+                raise unknown(key, getattr(self, key), options)
+        task = self.make_task()
+        if task.classes:
+            self.check_classes(task.classes)
+        name, parameters = steps.split(self.classifier)
+        for key, values in self.search.items():
+            for value in values:
+                _create("classifier", {name: parameters | {key: value}})
+        self.make_pipeline()
+        self.make_evaluation_stages()
+
+    def check_classes(self, classes: tuple[str, ...]) -> None:
+        for name in self.class_weight if isinstance(self.class_weight, dict) else ():
+            if name not in classes:
+                raise unknown("class", name, classes, where="class_weight")
+
+    def make_task(self) -> Task:
+        name, parameters = steps.split(self.task)
+        if name not in TASKS:
+            raise unknown("task", name, TASKS)
+        task: Task = steps.create(TASKS[name], name, parameters)
+        return task
+
+    def make_pipeline(self) -> Pipeline:
+        """The signal stages, then ``features`` (a FeatureUnion), then ``classify``; not yet fitted."""
+        families = _named("features", self.features)
+        if not self.make_task().is_ecg:
+            for name, stage in families:
+                if getattr(stage, "needs_beats", False):
+                    raise InputError(f"{name} needs ECG beats, and the task's signal is sound. Remove it.")
+        estimator = _create("classifier", self.classifier)
+        if "random_state" in estimator.get_params() and "random_state" not in steps.split(self.classifier)[1]:
+            estimator.set_params(random_state=self.seed)
+        search = self.search
+        if self.fusion:
+            estimator = Fusion(
+                estimator, widths=[len(stage.get_feature_names_out()) for _, stage in families]
+            )
+            search = {f"estimator__{key}": values for key, values in search.items()}
+        classifier = SubjectAwareClassifier(
+            estimator,
+            scale=self.scale,
+            resample=self.resample,
+            class_weight=self.class_weight,
+            search=search or None,
+            calibrate=self.calibrate,
+            threshold=self.threshold,
+            random_state=self.seed,
+        )
+        fixed = [*_named("signal", self.signal), ("features", FeatureUnion(families))]
+        return Pipeline([*fixed, ("classify", classifier)])
+
+    def make_evaluation_stages(self) -> list[tuple[str, EvaluationStage]]:
+        return _named("evaluate", self.evaluate)
+
+    def as_written(self) -> dict[str, Any]:
+        """Every key, defaults too, so that a stored recipe keeps its meaning if a default changes."""
+        return self.model_dump(mode="json")
+
+
+def _create(kind: Kind, step: Step) -> Any:
+    name, parameters = steps.split(step)
+    return steps.create(resolve(kind, name), name, parameters)
+
+
+def _named(kind: Kind, entries: list[Step]) -> list[tuple[str, Any]]:
+    """Each entry under its name; a name that comes again is numbered."""
+    seen: Counter[str] = Counter()
+    named = []
+    for entry in entries:
+        name = steps.split(entry)[0]
+        seen[name] += 1
+        named.append((name if seen[name] == 1 else f"{name}_{seen[name]}", _create(kind, entry)))
+    return named

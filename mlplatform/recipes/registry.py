@@ -1,0 +1,76 @@
+"""The names that a recipe may use. Nothing else can be named in one, so a recipe cannot import code."""
+
+from importlib import import_module
+from importlib.metadata import entry_points
+from typing import Any, Literal
+
+from mlplatform.errors import InputError, unknown
+
+Kind = Literal["signal", "features", "classifier", "evaluate"]
+
+# A name that starts with a dot is inside this package.
+_BUILT_IN: dict[Kind, dict[str, str]] = {
+    "signal": {
+        "wavelet_denoise": ".transformers.denoising:WaveletDenoiser",
+        "remove_baseline": ".transformers.denoising:BaselineRemover",
+        "pan_tompkins": ".transformers.detection:PanTompkins",
+        "detect_beats": ".transformers.detection:BeatDetector",
+        "denoise": ".transformers.denoising:Denoiser",
+        "denoise_live": ".transformers.denoising:LiveDenoiser",
+        "remove_mains": ".transformers.denoising:MainsRemover",
+    },
+    "features": {
+        "relative_rr": ".transformers.relative_rr:RelativeRR",
+        "relative_shape": ".transformers.relative_shape:RelativeShape",
+        "wavelet_coefficients": ".transformers.wavelet_features:WaveletCoefficients",
+        "morphology": ".transformers.morphology:Morphology",
+        "box_counting": ".transformers.fractal:BoxCounting",
+        "hurst": ".transformers.fractal:HurstExponent",
+        "higuchi": ".transformers.fractal:HiguchiDimension",
+        "regularization_dimension": ".transformers.fractal:RegularizationDimension",
+        "dfa": ".transformers.fractal:DetrendedFluctuation",
+        "multifractal": ".transformers.fractal:MultifractalSpectrum",
+        "permutation_entropy": ".transformers.fractal:PermutationEntropy",
+        "sample_entropy": ".transformers.fractal:SampleEntropy",
+        "hrv": ".transformers.hrv:HeartRateVariability",
+        "sleep_rhythm": ".transformers.sleep:SleepRhythm",
+    },
+    "classifier": {
+        "svm": ".classifiers.svm:SupportVectorMachine",
+        "bayesian_network": ".classifiers.bayesian_network:BayesianNetwork",
+        "naive_bayes": "sklearn.naive_bayes:GaussianNB",
+        "lda": "sklearn.discriminant_analysis:LinearDiscriminantAnalysis",
+        "logistic": "sklearn.linear_model:LogisticRegression",
+        "random_forest": "sklearn.ensemble:RandomForestClassifier",
+        "extra_trees": "sklearn.ensemble:ExtraTreesClassifier",
+        "gradient_boosting": "sklearn.ensemble:HistGradientBoostingClassifier",
+    },
+    "evaluate": {
+        "detected_beats": ".evaluation.detected_beats:DetectedBeats",
+    },
+}
+
+
+def targets(kind: Kind) -> dict[str, str]:
+    """Name -> ``module:Class``: ours, and installed packages' entry points in the group ``mlplatform.<kind>``."""
+    added = {point.name: point.value for point in entry_points(group=f"mlplatform.{kind}")}
+    return added | built_in(kind)
+
+
+def built_in(kind: Kind) -> dict[str, str]:
+    return {
+        name: f"mlplatform{target}" if target.startswith(".") else target
+        for name, target in _BUILT_IN[kind].items()
+    }
+
+
+def resolve(kind: Kind, name: str) -> Any:
+    """The class that ``name`` stands for."""
+    known = built_in(kind) if name in _BUILT_IN[kind] else targets(kind)
+    if name not in known:
+        for other, names in _BUILT_IN.items():
+            if name in names:
+                raise InputError(f"{name!r} does not belong under {kind}. Move it under {other}.")
+        raise unknown(f"name under {kind}:", name, sorted(known))
+    module, _, attribute = known[name].partition(":")
+    return getattr(import_module(module), attribute)

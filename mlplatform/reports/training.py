@@ -1,0 +1,185 @@
+"""The pages of ``train`` and ``compare``."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from mlplatform.datasets.dataset import Dataset
+from mlplatform.evaluation import metrics
+from mlplatform.evaluation.audit import Audit
+from mlplatform.evaluation.protocols import LEAKY
+from mlplatform.experiments.comparison import Comparison
+from mlplatform.experiments.training import Training
+from mlplatform.reports import score_figures, scores, traces
+from mlplatform.reports.page import Caution, Picture, Section, write_page
+
+Part = str | Caution | pd.DataFrame | Picture
+_CONTROLS = {"random_row_split": "Random split of rows (leaky)", "shifted_labels": "Labels shifted in time"}
+
+
+def write_training_report(training: Training, path: Path) -> None:
+    model, task = training.model, training.model.task
+    subjects = metrics.by_subject(training.predictions, model.classes, task.headline)
+    score_name = scores.NAMES[task.headline]
+    summary: list[Part] = [
+        scores.PROTOCOL_WORDS[training.protocol],
+        *map(Caution, training.notes),
+        scores.overall(training.metrics),
+        f"Resampling the {len(subjects)} test subjects puts {score_name} between {training.interval[0]:.2f} and "
+        f"{training.interval[1]:.2f} (95%). Kappa is 0 for chance and 1 for full agreement. "
+        + (scores.JK_WORDS if task.headline == "jk" else ""),
+        scores.by_class(training.metrics),
+        score_figures.confusion(training.metrics),
+        score_figures.curves(training.predictions, model.classes),
+    ]
+    sections = [
+        Section("Scores", summary),
+        Section("Examples from the test subjects", _examples(training)),
+        Section("Each test subject", [scores.titled(subjects)]),
+        Section("Which features matter", [score_figures.importance(training.importance, score_name)]),
+        *(
+            Section(
+                own.title,
+                [own.summary, own.table, *(score_figures.chart(own.table, chart) for chart in own.charts)],
+            )
+            for own in training.findings.values()
+        ),
+        Section("Leakage audit", _audit(training)),
+        Section("Recipe", _recipe(training)),
+    ]
+    write_page(
+        path, _title(model.name, training.protocol), _subtitle(training.dataset, training.protocol), sections
+    )
+
+
+def write_comparison_report(comparison: Comparison, path: Path) -> None:
+    headline, ranking = comparison.headline, comparison.ranking
+    first = ["rank", "candidate", headline, "low", "high", "behind", "behind_low", "behind_high"]
+    costs = {"features_s": "Features (s)", "classifier_s": "Classifier (s)"}
+    ranked: list[Part] = [
+        scores.PROTOCOL_WORDS[comparison.protocol] + " All candidates have the same rows and folds.",
+        *map(Caution, comparison.notes),
+        score_figures.ranking(ranking, headline, scores.NAMES[headline]),
+        scores.titled(ranking[first]),
+        "The winner was picked on these test subjects, so its score is a little too good. Confirm it on others."
+        + (f" {scores.JK_WORDS}" if headline == "jk" else ""),
+    ]
+    others = scores.titled(ranking.drop(columns=["rank", *first[2:]])).rename(
+        columns={key.replace("_", " ").capitalize(): name for key, name in costs.items()}
+    )
+    sections = [
+        Section("Ranking", ranked),
+        Section(
+            "Other scores, and cost",
+            [others, "Times are processor seconds; features count as if not cached."],
+        ),
+        Section("Leakage audit", [_audit_table(comparison.audits)]),
+    ]
+    title = _title(f"Comparison of {len(ranking)} candidates", comparison.protocol)
+    write_page(path, title, _subtitle(comparison.dataset, comparison.protocol), sections)
+
+
+def _title(name: str, protocol: str) -> str:
+    return f"{name} (leaky protocol)" if protocol == LEAKY else name
+
+
+def _subtitle(dataset: Dataset, protocol: str) -> str:
+    return f"Data: {dataset.name}. Protocol: {protocol}. For research, not diagnosis. {dataset.credit}"
+
+
+def _examples(training: Training) -> list[Part]:
+    predictions, classes = training.predictions, training.model.classes
+    entries = {entry.name: entry for entry in training.dataset.entries}
+    by_record = dict(iter(predictions.groupby("record", observed=True)))
+    if training.model.task.row != "beat":
+        ranked = sorted(
+            by_record, key=lambda name: (by_record[name]["label"] == by_record[name]["truth"]).mean()
+        )
+        # A recording of one class shows little, so those of several are preferred.
+        ranked = [name for name in ranked if by_record[name]["truth"].nunique() > 1] or ranked
+        picked = {ranked[len(ranked) // 2]: "median", ranked[-1]: "highest", ranked[0]: "lowest"}
+        shown = {f"{name}: {place} accuracy": by_record[name] for name, place in picked.items()}
+        return [traces.timelines(shown, classes, "Predicted labels (upper bars) and true ones (lower bars).")]
+    judged = predictions[predictions["label"].isin(classes)]
+    right, wrong = judged[judged["truth"] == judged["label"]], judged[judged["truth"] != judged["label"]]
+    kinds = {f"{name} found": right[right["truth"] == name] for name in classes[1:]}
+    for (truth, label), count in wrong.groupby(["truth", "label"]).size().nlargest(2).items():
+        kinds[f"{truth} called {label} ({count:,} beats)"] = wrong[
+            (wrong["truth"] == truth) & (wrong["label"] == label)
+        ]
+    examples = []
+    for kind, rows in kinds.items():
+        if len(rows):
+            row = rows.iloc[len(rows) // 2]
+            recording = entries[row["record"]].load()
+            if recording.has_waveform:
+                examples.append(
+                    (
+                        f"{kind}: record {row['record']}",
+                        recording,
+                        by_record[row["record"]],
+                        row["sample"] / recording.fs,
+                    )
+                )
+    caption = "One beat of each abnormal class that was found, and the two commonest mistakes. Letters are predictions."
+    return [traces.strips(examples, caption)] if examples else ["These recordings have no waveform to show."]
+
+
+def _audit_table(audits: Mapping[str, Audit]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "Recipe": name,
+            "Subjects on both sides": len(found.shared_subjects),
+            "Test rows equal to a training row": found.duplicate_rows,
+            "Records mostly of such rows": len(found.copied_records),
+        }
+        for name, found in audits.items()
+    )
+
+
+def _audit(training: Training) -> list[Part]:
+    parts: list[Part] = [
+        *map(Caution, training.audit.cautions),
+        _audit_table({training.model.name: training.audit}),
+    ]
+    if not training.controls:
+        return [
+            *parts,
+            "Train with --audit to add the scores under a random split of rows and with shifted labels.",
+        ]
+    runs = {f"As reported ({training.protocol})": training.metrics}
+    runs |= {_CONTROLS[name]: own for name, own in training.controls.items()}
+    table = pd.concat(scores.overall(own) for own in runs.values())
+    table.insert(0, "Experiment", list(runs))
+    return [
+        *parts,
+        table,
+        "The random split shows how much knowing the patient would flatter the score. With labels shifted in time "
+        "within each recording, what remains comes from telling recordings apart, and should be small.",
+    ]
+
+
+def _recipe(training: Training) -> list[Part]:
+    manifest = training.model.manifest
+    settings = {
+        key: value for key, value in manifest["recipe"].items() if value not in (None, "", [], {}, False)
+    }
+    settings |= {"data": training.dataset.name, "protocol": training.protocol, "seed": training.recipe.seed}
+    settings["trained on"] = (
+        f"{manifest['training']['rows']:,} rows of {len(manifest['training']['subjects'])} subjects"
+    )
+    settings["data fingerprint"] = manifest["training"]["fingerprint"][:16]
+    settings["versions"] = manifest["versions"]
+    if training.recipe.search:
+        settings["chosen in each fold"] = training.chosen
+    return [pd.DataFrame({"Key": list(settings), "Value": [_words(value) for value in settings.values()]})]
+
+
+def _words(value: object) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(
+            f"{key} ({_words(item)})" if isinstance(item, Mapping | list) else f"{key} {item}"
+            for key, item in value.items()
+        )
+    return "; ".join(map(_words, value)) if isinstance(value, list) else str(value)
