@@ -1,0 +1,94 @@
+"""What every format's reader reports, before a channel is chosen and any sample is loaded."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mlplatform.arrays import FloatArray, StrArray
+from mlplatform.recording import Adc, Annotations
+
+Reader = Callable[[int, int, Sequence[int]], FloatArray]
+"""Samples ``[start, stop)`` of channels that share a rate, in the file's units. It must be picklable."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    """Empty where the file gives none; so is ``unit``."""
+    unit: str
+    fs: float | None
+    n_samples: int
+    adc: Adc | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """Annotations in seconds, since their file's rate need not be the chosen channel's."""
+
+    onset_s: FloatArray
+    duration_s: FloatArray
+    symbol: StrArray
+    text: StrArray
+
+    @classmethod
+    def of(
+        cls, onset_s: ArrayLike, *, duration_s: ArrayLike = 0.0, symbol: ArrayLike = "", text: ArrayLike = ""
+    ) -> Self:
+        numbers = (np.asarray(column, dtype=np.float64) for column in (onset_s, duration_s))
+        words = (np.asarray(column, dtype=np.str_) for column in (symbol, text))
+        return cls(*np.broadcast_arrays(*numbers, *words))
+
+    def __len__(self) -> int:
+        return len(self.onset_s)
+
+    def inside(self, fs: float, n_samples: int) -> Annotations:
+        """The marks that touch a recording, in its samples. One that began before it is cut to its start."""
+        start, stop = np.rint(self.onset_s * fs), np.rint((self.onset_s + self.duration_s) * fs)
+        kept = (start <= n_samples) & ((start >= 0) | (stop > 0))
+        start, stop = np.maximum(start[kept], 0), np.minimum(stop[kept], n_samples)
+        return Annotations.of(start, duration=stop - start, symbol=self.symbol[kept], text=self.text[kept])
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The extent of a recording that has no waveform, and its beats, if any."""
+
+    fs: float
+    n_samples: int
+    beats_s: FloatArray | None = None
+
+
+@dataclass(eq=False)
+class Contents:
+    """Channels with a way to read them, or else a timeline."""
+
+    format: str
+    files: list[Path]
+    channels: Sequence[Channel] = ()
+    reader: Reader | None = None
+    timeline: Timeline | None = None
+    marks: dict[str, Marks] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    damage: list[str] = field(default_factory=list)
+    """Why each broken annotation file was left out."""
+    start: datetime | None = None
+    """Used only to line up labels from a second file. It is never passed on, since it can identify."""
+
+
+@dataclass(frozen=True, eq=False)
+class InMemory:
+    """The reader of a format that has to be parsed whole."""
+
+    columns: Sequence[FloatArray]
+
+    def __call__(self, start: int, stop: int, columns: Sequence[int]) -> FloatArray:
+        return np.column_stack([self.columns[column][start:stop] for column in columns])
+
+
+def no_rate(path: Path, why: str) -> str:
+    return f"{path} {why}, so its sampling rate is unknown. Pass it, for example --fs 250."

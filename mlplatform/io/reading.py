@@ -1,0 +1,112 @@
+"""One ``read`` for every format."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+
+from mlplatform.errors import InputError, warn
+from mlplatform.io.assembly import assemble
+from mlplatform.io.contents import Channel, Contents, Marks
+from mlplatform.recording import Recording, check_rate
+
+# Extension -> module and function. A module is imported only when its format is read, for a quick start.
+_OPENERS = {
+    ".hea": ("wfdb_record", "open_wfdb"),
+    ".ecgz": ("reading", "_open_ecgz"),
+    **dict.fromkeys((".edf", ".bdf", ".rec"), ("edf", "open_edf")),
+    **dict.fromkeys((".wav", ".flac"), ("audio", "open_audio")),
+    ".npy": ("matrices", "open_npy"),
+    ".mat": ("matrices", "open_mat"),
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".rr", ".ibi"), ("text_signal", "open_text")),
+}
+EXTENSIONS = frozenset(_OPENERS)
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    fs: float | None = None,
+    channel: str | None = None,
+    units: str | None = None,
+) -> Recording:
+    """Read a recording in any format that docs/formats.md lists.
+
+    Parameters
+    ----------
+    path
+        The file. A WFDB record is named with or without ``.hea``.
+    fs
+        The sampling rate in Hz, for a file that does not give it. It is never guessed.
+    channel
+        The one channel to read. By default the recording holds every channel at the ECG's rate, and its
+        ``primary`` is the ECG, picked by name.
+    units
+        ``V``, ``mV`` or ``uV``: what the ECG is stored in, where the file does not say or is wrong.
+
+    Long recordings stay on disk until their samples are asked for. ``notes`` tells what was assumed.
+    """
+    file = locate(Path(path))
+    with named_errors(file):
+        contents = open_file(file, fs)
+        for cause in contents.damage:
+            warn(f"{cause} Its annotations were left out.")
+        contents.notes += [cause.replace(f"{file.parent}{os.sep}", "") for cause in contents.damage]
+        return assemble(contents, file.stem, fs=fs, channel=channel, units=units)
+
+
+def locate(path: Path) -> Path:
+    """The file to open: for a WFDB record, named bare or by its signal file, that is its header."""
+    with named_errors(path):
+        if path.name and not path.is_file() and (bare := path.with_name(f"{path.name}.hea")).is_file():
+            return bare
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name a recording in it.")
+        if not path.exists():
+            raise InputError(f"{path} does not exist. Check the name and the folder.")
+        if not path.is_file():
+            raise InputError(f"{path} is a pipe or a device. Save the recording to a file, and name that.")
+        suffix, header = path.suffix.lower(), path.with_suffix(".hea")
+        # A .mat beside a header holds bare counts: its rate and gain are in the header.
+        if (suffix == ".mat" or suffix not in _OPENERS) and header.is_file():
+            return header
+        return path.with_suffix(".mat") if suffix == ".info" and path.with_suffix(".mat").is_file() else path
+
+
+def open_file(file: Path, fs: float | None) -> Contents:
+    """What ``file`` holds. One of unknown extension is tried as text."""
+    if not file.stat().st_size:
+        raise InputError(f"{file} is empty. Export or fetch it again.")
+    module, function = _OPENERS.get(file.suffix.lower(), _OPENERS[".txt"])
+    opener = getattr(import_module(f"mlplatform.io.{module}"), function)
+    contents: Contents = opener(file, None if fs is None else check_rate(fs, str(file)))
+    return contents
+
+
+@contextmanager
+def named_errors(file: Path) -> Iterator[None]:
+    """Turn the system's refusals into the error that lets the rest of a batch go on."""
+    try:
+        yield
+    except OSError as error:
+        cause = error.strerror or error
+        raise InputError(
+            f"{error.filename or file} cannot be read: {cause}. Check it, and try again."
+        ) from error
+    except MemoryError as error:
+        raise InputError(
+            f"{file} does not fit in memory. Split it, or export it as WFDB or EDF, which are read in pieces."
+        ) from error
+
+
+def _open_ecgz(path: Path, fs: float | None) -> Contents:
+    whole: Recording = import_module("mlplatform.io.ecgz").read_ecgz(path)
+    adcs = whole.adc or [None] * len(whole.channels)
+    described = zip(whole.channels, whole.units, adcs, strict=True)
+    marks = {
+        name: Marks(one.sample / whole.fs, one.duration / whole.fs, one.symbol, one.text)
+        for name, one in whole.annotations.items()
+    }
+    held = [Channel(name, unit, whole.fs, whole.n_samples, adc) for name, unit, adc in described]
+    return Contents("ECGZ", [path], held, whole.window, marks=marks, notes=list(whole.notes))

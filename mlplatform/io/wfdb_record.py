@@ -1,0 +1,163 @@
+"""WFDB records: one segment or many, any storage format, or beat annotations without a waveform."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import wfdb
+
+from mlplatform.arrays import FloatArray
+from mlplatform.errors import InputError
+from mlplatform.io import channels, limits
+from mlplatform.io.contents import Channel, Contents, Timeline, no_rate
+from mlplatform.io.wfdb_annotations import attach_annotations
+from mlplatform.io.wfdb_header import ABSENT, Header, Signal, count_frames, read_header, record_name
+from mlplatform.recording import BEAT_SYMBOLS
+
+_BEAT_ANNOTATORS = ("atr", "ecg", "qrs")
+
+
+@dataclass(frozen=True)
+class _Segment:
+    header: Header
+    first_frame: int
+    n_frames: int
+    places: dict[int, int]
+    """The record's channel -> this segment's signal."""
+
+    def counts(self, start: int, stop: int, signals: list[int]) -> list[FloatArray]:
+        # wfdb can start midway only where the header has a length and samples are not stored as differences.
+        whole = self.header.n_frames is None or any(signal.format == "8" for signal in self.header.signals)
+        first, last = (0, None) if whole else (start, stop)
+        try:
+            record = wfdb.rdrecord(
+                record_name(self.header.path), first, last, signals, physical=False, smooth_frames=False
+            )
+        except (ValueError, IndexError, KeyError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"{self.header.path}: its signal files do not match it ({error}). Fetch the record again."
+            ) from error
+        steps = (self.header.signals[signal].per_frame for signal in signals)
+        return [
+            counts[(start - first) * step : (stop - first) * step]
+            for counts, step in zip(record.e_d_signal, steps, strict=True)
+        ]
+
+
+@dataclass(frozen=True)
+class _Reader:
+    layout: tuple[Signal, ...]
+    segments: tuple[_Segment, ...]
+
+    def __call__(self, start: int, stop: int, columns: Sequence[int]) -> FloatArray:
+        step = self.layout[columns[0]].per_frame
+        first, last = start // step, -(-stop // step)
+        values = np.full(((last - first) * step, len(columns)), np.nan)
+        for segment in self.segments:
+            offset = segment.first_frame
+            low, high = max(first, offset), min(last, offset + segment.n_frames)
+            held = sorted({segment.places[column] for column in columns if column in segment.places})
+            if low >= high or not held:
+                continue
+            counts = dict(zip(held, segment.counts(low - offset, high - offset, held), strict=True))
+            for at, column in enumerate(columns):
+                if (place := segment.places.get(column)) is not None:
+                    physical = _physical(counts[place], segment.header.signals[place], self.layout[column])
+                    values[(low - first) * step : (high - first) * step, at] = physical
+        return values[start - first * step : stop - first * step]
+
+
+def _physical(counts: FloatArray, signal: Signal, layout: Signal) -> FloatArray:
+    values = (counts - float(signal.adc.baseline)) / signal.adc.gain
+    values[counts == signal.invalid] = np.nan
+    stored, wanted = channels.voltage(signal.unit), channels.voltage(layout.unit)
+    if stored and wanted and stored != wanted:
+        values *= channels.MILLIVOLTS[stored] / channels.MILLIVOLTS[wanted]
+    return values
+
+
+def open_wfdb(path: Path, fs: float | None) -> Contents:
+    header = read_header(path)
+    frame_rate = header.fs or fs
+    if frame_rate is None:
+        raise InputError(no_rate(path, "has no rate in its first line"))
+    contents = Contents("WFDB", [path], start=header.start)
+    layout, segments = _segments(header, contents.files) if header.segments else (header.signals, None)
+    contents.files += header.signal_files
+    attach_annotations(contents, path.with_suffix(""), frame_rate)
+    if segments is None:
+        if not any(file.exists() for file in header.signal_files):
+            return _without_waveform(contents, header, frame_rate)
+        places = {at: at for at, signal in enumerate(layout) if signal.file != ABSENT}
+        segments = [_Segment(header, 0, count_frames(header), places)]
+    n_frames = sum(frames for _, frames in header.segments) or segments[0].n_frames
+    contents.reader = _Reader(layout, tuple(segments))
+    described = []
+    for at, signal in enumerate(layout):
+        stored = [part.header.signals[part.places[at]] for part in segments if at in part.places]
+        adcs = {(one.adc, one.unit) for one in stored}
+        adc = stored[0].adc if len(adcs) == 1 and stored[0].unit == signal.unit else None
+        step = signal.per_frame
+        described.append(Channel(signal.name, signal.unit, frame_rate * step, n_frames * step, adc))
+    contents.channels = described
+    return contents
+
+
+def _segments(header: Header, files: list[Path]) -> tuple[tuple[Signal, ...], list[_Segment]]:
+    """The channels of a multi-segment record, and the segments that hold samples."""
+    layout: tuple[Signal, ...] = ()
+    by_name = header.segments[0][1] == 0
+    segments, frame = [], 0
+    for name, frames in header.segments:
+        frame += frames
+        if name == ABSENT:
+            continue
+        path = header.path.with_name(f"{name}.hea")
+        if not path.is_file():
+            raise InputError(f"{header.path}: its segment {path.name} is missing. Put it in the same folder.")
+        part = read_header(path)
+        files += [path, *part.signal_files]
+        layout = layout or part.signals
+        if not frames:
+            continue
+        wanted, held = (channels.distinct([one.name for one in each]) for each in (layout, part.signals))
+        places = {at: held.index(one) for at, one in enumerate(wanted) if one in held}
+        if not by_name:
+            places = {at: at for at in range(min(len(wanted), len(held)))}
+        alike = all(layout[at].per_frame == part.signals[place].per_frame for at, place in places.items())
+        if part.segments or part.fs != header.fs or not alike or count_frames(part) < frames:
+            raise InputError(
+                f"{header.path}: its segment {path.name} has another rate or length than it states, or has "
+                "segments of its own. Fetch the record again, or read the segment alone."
+            )
+        segments.append(_Segment(part, frame - frames, frames, places))
+    if not segments or not layout:
+        raise InputError(f"{header.path} has no segment with samples. Fetch the record again.")
+    present = sum(segment.n_frames for segment in segments)
+    limits.check_gaps(header.path, present, frame - present, f"a segment named {ABSENT}")
+    return layout, segments
+
+
+def _without_waveform(contents: Contents, header: Header, fs: float) -> Contents:
+    found = {
+        name: marks.onset_s[np.isin(marks.symbol, BEAT_SYMBOLS)] for name, marks in contents.marks.items()
+    }
+    usable = [name for name in (*_BEAT_ANNOTATORS, *found) if len(found.get(name, ()))]
+    names = " and ".join(file.name for file in header.signal_files)
+    lack = f"its signal file {names} is missing" if names else "it names no signal file"
+    if not usable:
+        raise InputError(
+            contents.damage[0]
+            if contents.damage
+            else f"{header.path}: {lack}, and no beat annotations lie beside it. Put the record's other files "
+            "in the same folder."
+        )
+    beats_s = found[usable[0]]
+    last_s = max(marks.onset_s.max(initial=0) for marks in contents.marks.values())
+    contents.timeline = Timeline(fs, header.n_frames or round(last_s * fs) + 1, beats_s)
+    contents.files = [file for file in contents.files if file.exists()]
+    contents.notes.append(
+        f"There is no waveform: {lack}. Beat times are from {header.path.stem}.{usable[0]}."
+    )
+    return contents
