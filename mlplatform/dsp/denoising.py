@@ -58,7 +58,7 @@ def denoise(
 def check_ecg_rate(fs: float) -> None:
     if fs < _LOWEST_RATE_HZ:
         raise InputError(
-            f"At {fs:g} Hz, noise cannot be told from an ECG: denoising needs {_LOWEST_RATE_HZ:g} Hz or more. "
+            f"At {fs:g} Hz, noise cannot be told from an ECG; this needs {_LOWEST_RATE_HZ:g} Hz or more. "
             "Check the sampling rate, and that this is a waveform and not a heart-rate series."
         )
 

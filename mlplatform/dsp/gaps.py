@@ -39,10 +39,18 @@ def each_channel(method: Callable[[FloatArray], FloatArray], samples: ArrayLike)
     return result
 
 
+def straight_bridge(signal: FloatArray) -> FloatArray:
+    """``signal`` with straight lines across its gaps; zeros if it is all gap.
+
+    ``quality.bridge`` fades to zero instead, which on a signal with an offset would bend the baseline.
+    """
+    known = np.isfinite(signal)
+    if known.all() or not known.any():
+        return signal if known.all() else np.zeros(len(signal))
+    at = np.flatnonzero(known)
+    return np.asarray(np.interp(np.arange(len(signal)), at, signal[at]))
+
+
 def _bridged(method: Callable[[FloatArray], FloatArray], signal: FloatArray) -> FloatArray:
     known = np.isfinite(signal)
-    if known.all():
-        return method(signal)
-    # Not quality.bridge, which fades to zero: on a signal with an offset, that would bend the baseline.
-    at = np.flatnonzero(known)
-    return np.where(known, method(np.interp(np.arange(len(signal)), at, signal[at])), np.nan)
+    return method(signal) if known.all() else np.where(known, method(straight_bridge(signal)), np.nan)

@@ -1,0 +1,19 @@
+"""Bringing a sound to the rate at which a method works."""
+
+from fractions import Fraction
+
+import numpy as np
+from scipy.signal import resample_poly
+
+from mlplatform.arrays import FloatArray
+
+
+def resample(signal: FloatArray, fs: float, target_hz: float) -> FloatArray:
+    """A finite ``signal`` at ``target_hz``, low-passed against aliasing, with sample 0 at the same time."""
+    ratio = Fraction(target_hz / fs).limit_denominator(10_000)
+    if ratio == 1:
+        return signal
+    # The filter's phases differ slightly in gain, which would turn an offset into a tone.
+    mean = signal.mean()
+    ends = "edge" if len(signal) > 1 else "constant"
+    return np.asarray(resample_poly(signal - mean, ratio.numerator, ratio.denominator, padtype=ends) + mean)
