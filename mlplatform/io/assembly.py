@@ -141,10 +141,11 @@ def _choose(contents: Contents, reader: Reader, names: list[str], kinds: list[Ki
     candidates = [at for at, kind in enumerate(kinds) if kind == best]
     if best <= Kind.HEART_SOUND or (len(candidates) == 1 and best == Kind.UNKNOWN):
         return candidates[0]
-    # Of a stereo pair, one side is often silent or a copy of the other, and then there is no choice to make.
+    # There is no choice to make where the others are silent, count time, or repeat this one, as in stereo.
     different: dict[bytes, int] = {}
     for at in candidates[:8] if best == Kind.UNKNOWN else []:
-        if len(values := _glance(reader, at, contents.channels[at].n_samples)) and np.ptp(values) > 0:
+        steps = np.diff(values := _glance(reader, at, contents.channels[at].n_samples))
+        if (steps > 0).any() and (steps < 0).any():
             different.setdefault(values.tobytes(), at)
     chosen = next(iter(different.values()), candidates[0])
     if len(different) != 1:

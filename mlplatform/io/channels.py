@@ -21,7 +21,7 @@ _LEAD = re.compile(
 _LEAD_II = re.compile(r"(?:^|[^a-z]|ml|lead|ecg|ekg|^d)ii(?![a-z])")
 _SOUND = re.compile(r"pcg|phono|heart ?sound")
 _NOT_A_WAVEFORM = re.compile(
-    r"imped|quality|status|marker|event|trigger|label|annot|batter|lead ?off|rate|bpm|peak|"
+    r"imp[eé]d|quality|status|marker|event|trigger|label|annot|batter|lead ?off|rate|bpm|peak|"
     r"(?<![a-z])(?:hr|rri?|ibi|nseq|class|flag|id|subject|patient)(?![a-z])"
 )
 _OTHER_SIGNAL = re.compile(

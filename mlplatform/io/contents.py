@@ -9,8 +9,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlplatform.arrays import FloatArray, StrArray
+from mlplatform.arrays import FloatArray, IntArray, StrArray
 from mlplatform.recording import Adc, Annotations
+
+LABELS = "labels"
+"""The annotator of marks that are words: EDF+ annotations, and the labels that come with a user's folder."""
 
 Reader = Callable[[int, int, Sequence[int]], FloatArray]
 """Samples ``[start, stop)`` of channels that share a rate, in the file's units. It must be picklable."""
@@ -88,6 +91,39 @@ class InMemory:
 
     def __call__(self, start: int, stop: int, columns: Sequence[int]) -> FloatArray:
         return np.column_stack([self.columns[column][start:stop] for column in columns])
+
+
+@dataclass(frozen=True, eq=False)
+class WithGaps:
+    """The reader of a file that stores runs of samples back to back, and leaves out the time between them."""
+
+    stored: Reader
+    edges: IntArray
+    """Where each run starts among the stored samples, and where the last ends."""
+    places: IntArray
+    """Where each run starts in time."""
+
+    def __call__(self, start: int, stop: int, columns: Sequence[int]) -> FloatArray:
+        values = np.full((stop - start, len(columns)), np.nan)
+        ends = self.places + np.diff(self.edges)
+        runs = slice(np.searchsorted(ends, start, "right"), np.searchsorted(self.places, stop))
+        low, high = np.maximum(self.places[runs], start), np.minimum(ends[runs], stop)
+        if len(low):
+            shifts = self.places[runs] - self.edges[runs]
+            first, last = int(low[0] - shifts[0]), int(high[-1] - shifts[-1])
+            rows = np.arange(first, last) + np.repeat(shifts, high - low) - start
+            values[rows] = self.stored(first, last, columns)
+        return values
+
+
+def decode_word(raw: bytes) -> str:
+    """A name or note from a binary file. The standards say ASCII; devices write UTF-8 or Latin-1."""
+    raw = raw.replace(b"\0", b" ").strip()
+    try:
+        return raw.decode()
+    except UnicodeDecodeError as error:
+        cut_by_its_field = error.reason == "unexpected end of data" and not raw[: error.start].isascii()
+        return raw[: error.start].decode() if cut_by_its_field else raw.decode("latin-1")
 
 
 def no_rate(path: Path, why: str) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 
 from mlplatform.errors import InputError
 from mlplatform.io import limits
-from mlplatform.io.contents import Contents, Marks
+from mlplatform.io.contents import Contents, Marks, decode_word
 from mlplatform.recording import Annotations
 
 # By code. A space is a code without a standard meaning.
@@ -107,21 +107,13 @@ def _parse(data: bytes) -> tuple[list[int], list[int], dict[int, str]]:
             at += 2
         elif code == _AUX:
             length = value & _LONGEST_NOTE
-            notes[len(samples) - 1] = _text(data[2 * at : 2 * at + length])
+            notes[len(samples) - 1] = decode_word(data[2 * at : 2 * at + length])
             at += (length + 1) // 2
     if at >= len(words):
         raise ValueError("its end mark is missing")
     if data[2 * at :].strip(b"\0"):
         raise ValueError(f"it goes on after its end mark at byte {2 * at}")
     return samples, codes, notes
-
-
-def _text(note: bytes) -> str:
-    note = note.replace(b"\0", b" ").strip()
-    try:
-        return note.decode()
-    except UnicodeDecodeError:
-        return note.decode("latin-1")
 
 
 def encode_annotations(marks: Annotations, fs: float) -> bytes:

@@ -41,11 +41,6 @@ class Signal:
     offset: int
     adc: Adc
 
-    @property
-    def invalid(self) -> int | None:
-        """The count that stands for a missing sample."""
-        return None if self.format == "8" else -(1 << (_FORMATS[self.format][0] - 1))
-
 
 @dataclass(frozen=True)
 class Header:

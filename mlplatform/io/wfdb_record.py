@@ -31,17 +31,16 @@ class _Segment:
         whole = self.header.n_frames is None or any(signal.format == "8" for signal in self.header.signals)
         first, last = (0, None) if whole else (start, stop)
         try:
-            record = wfdb.rdrecord(
-                record_name(self.header.path), first, last, signals, physical=False, smooth_frames=False
-            )
+            record = wfdb.rdrecord(record_name(self.header.path), first, last, signals, smooth_frames=False)
         except (ValueError, IndexError, KeyError, TypeError, RuntimeError) as error:
             raise InputError(
                 f"{self.header.path}: its signal files do not match it ({error}). Fetch the record again."
             ) from error
-        steps = (self.header.signals[signal].per_frame for signal in signals)
+        # Asked for counts, wfdb fails on big-endian files, so they are taken back from its physical values.
+        scaled = zip(record.e_p_signal, record.adc_gain, record.baseline, record.samps_per_frame, strict=True)
         return [
-            counts[(start - first) * step : (stop - first) * step]
-            for counts, step in zip(record.e_d_signal, steps, strict=True)
+            np.rint(values[(start - first) * step : (stop - first) * step] * gain + baseline)
+            for values, gain, baseline, step in scaled
         ]
 
 
@@ -70,7 +69,6 @@ class _Reader:
 
 def _physical(counts: FloatArray, signal: Signal, layout: Signal) -> FloatArray:
     values = (counts - float(signal.adc.baseline)) / signal.adc.gain
-    values[counts == signal.invalid] = np.nan
     stored, wanted = channels.voltage(signal.unit), channels.voltage(layout.unit)
     if stored and wanted and stored != wanted:
         values *= channels.MILLIVOLTS[stored] / channels.MILLIVOLTS[wanted]

@@ -1,0 +1,2 @@
+def read_lines(path):
+    return path.read_text().splitlines()
