@@ -10,12 +10,18 @@ WORK_HZ = 1000
 FRAME_HZ = 100
 BANDS_HZ = np.array([20.0, 28.0, 40.0, 56.0, 80.0, 112.0, 160.0, 224.0])
 LOWEST_RATE_HZ = 200.0
+_SHORTEST_CLIP_S = 0.25
 _STEP = WORK_HZ // FRAME_HZ
 _BAND_WIDTH = 0.28  # the standard deviation of each Gaussian pass band, in natural logarithms of frequency
 _HUM_HZ = np.array([50, 60, 100, 120, 150, 180])
 
 
-def check_sound_rate(fs: float) -> None:
+def check_sound(fs: float, duration_s: float = np.inf) -> None:
+    """Refuse a rate that cannot hold heart sounds, or a clip that cannot hold one cycle."""
+    if duration_s < _SHORTEST_CLIP_S:
+        raise InputError(
+            f"A clip of {duration_s:.3g} s is too short to clean. Give {_SHORTEST_CLIP_S:g} s of sound or more."
+        )
     if fs < LOWEST_RATE_HZ:
         raise InputError(
             f"A sampling rate of {fs:g} Hz is too low for heart sounds, which reach 100 Hz and more. "

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from mlplatform.arrays import BoolArray, FloatArray
 from mlplatform.dsp import spans
 from mlplatform.dsp.gaps import straight_bridge
-from mlplatform.dsp.sounds.envelopes import FRAME_HZ, WORK_HZ, check_sound_rate
+from mlplatform.dsp.sounds.envelopes import FRAME_HZ, WORK_HZ, check_sound
 from mlplatform.dsp.sounds.hearts import Verdict, listen
 from mlplatform.dsp.sounds.resampling import resample
 from mlplatform.recording import Recording
@@ -41,7 +41,7 @@ def fetal_heart_rate(samples: ArrayLike, fs: float) -> HeartRate:
 
 def heart_rate_of(recording: Recording) -> HeartRate:
     """:func:`fetal_heart_rate` of the primary channel, which is read a minute at a time."""
-    check_sound_rate(recording.fs)
+    check_sound(recording.fs)
     duration_s = recording.duration_s
     starts = np.arange(0, duration_s - SHORTEST_S + 1e-9, WINDOW_S)
     ends = np.minimum(starts + WINDOW_S, duration_s)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from mlplatform.arrays import FloatArray
+from mlplatform.dsp.gaps import straight_bridge
 
 
 def resample(signal: FloatArray, fs: float, target_hz: float) -> FloatArray:
@@ -17,3 +18,13 @@ def resample(signal: FloatArray, fs: float, target_hz: float) -> FloatArray:
     mean = signal.mean()
     ends = "edge" if len(signal) > 1 else "constant"
     return np.asarray(resample_poly(signal - mean, ratio.numerator, ratio.denominator, padtype=ends) + mean)
+
+
+def resample_with_gaps(signal: FloatArray, fs: float, target_hz: float) -> FloatArray:
+    """:func:`resample`, with NaN wherever the nearest sample of ``signal`` is missing."""
+    result = resample(straight_bridge(signal), fs, target_hz)
+    known = np.isfinite(signal)
+    if known.all():
+        return result
+    nearest = np.rint(np.arange(len(result)) * fs / target_hz).astype(np.int64)
+    return np.where(known.take(nearest, mode="clip"), result, np.nan)
