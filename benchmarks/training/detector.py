@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks import annotated
 from benchmarks.training.examples import Example, examples
 from benchmarks.training.fitting import fit
-from mlplatform.arrays import IntArray
+from mlplatform.arrays import BoolArray, IntArray
 from mlplatform.dsp import network, spans
 from mlplatform.dsp.network import Singles
 from mlplatform.dsp.qrs import candidates, context, scoring
@@ -45,11 +45,12 @@ def main(records: Sequence[int] = annotated.MITDB_FITTED, n_examples: int = 16_0
     mitdb = [annotated.mitdb(number) for number in records]
     ludb = [annotated.ludb(number)[0] for number in annotated.LUDB_FITTED]
 
-    def labelled(seed: int) -> list[tuple[Candidates, IntArray, bool]]:
+    def labelled(seed: int) -> list[tuple[Candidates, IntArray, BoolArray]]:
         batch = []
         for example in examples(n_examples, seed, mitdb, ludb):
             found = candidates.propose(example.samples, example.fs, 0)
-            batch.append((found, label(found, example), len(example.beats) > 0))
+            at = found.grid.samples_at(found.cell)
+            batch.append((found, label(found, example), spans.overlap(example.heartless, at, at + 1) > 0))
         return batch
 
     _fit(scoring.LOOKS, [(found.looks, labels) for found, labels, _ in labelled(0)], (96, 32))
@@ -66,16 +67,16 @@ def main(records: Sequence[int] = annotated.MITDB_FITTED, n_examples: int = 16_0
     batch = labelled(2)
     for live, name in scoring.PRESENCE.items():
         parts, reviewed = [], []
-        for found, labels, has_heart in batch:
+        for found, labels, heartless in batch:
             own, odds, rows, features = scoring.first_rounds(found, live=live)
             likely = odds[rows] > -2.5
             # A false beat among true ones says nothing about whether there is a heart.
-            present = np.where(labels[rows] == 1, 1, _UNLABELLED) if has_heart else labels[rows]
+            present = np.select([labels[rows] == 1, heartless[rows]], [1, 0], _UNLABELLED)
             parts.append((features[likely], present[likely]))
             if not live:
                 rows = scoring.REVIEW.rows(odds)
                 reviewed.append((context.describe(found, own, odds, rows, live=False), labels[rows]))
-        _fit(name, parts, (16, 8))
+        _fit(name, parts, (32, 8))
         if not live:
             _fit(scoring.REVIEW.network, reviewed, (64, 16))
 

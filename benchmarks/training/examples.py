@@ -21,6 +21,7 @@ class Example(NamedTuple):
     fs: float
     beats: IntArray
     unscored: IntArray = _NO_SPANS
+    heartless: IntArray = _NO_SPANS
 
 
 def examples(
@@ -28,15 +29,16 @@ def examples(
 ) -> Iterator[Example]:
     rng = np.random.default_rng(seed)
     donors = [source for source in mitdb if len(source.ventricular) >= 10]
-    for kind in rng.choice(["mitdb", "ludb", "drawn", "noise"], count, p=[0.48, 0.3, 0.1, 0.12]):
+    for kind in rng.choice(["mitdb", "ludb", "drawn", "noise"], count, p=[0.47, 0.29, 0.09, 0.15]):
         if kind == "noise":
             yield _no_heart(rng)
             continue
         sources = mitdb if kind == "mitdb" else ludb
         example = _drawn(rng) if kind == "drawn" else _excerpt(rng, sources[rng.integers(len(sources))])
         for _ in range(rng.integers(1, 5) * (rng.random() < 0.3)):
-            example = _with_ectopic_run(rng, example, donors[rng.integers(len(donors))])
-        yield _damaged(rng, _reshaped(rng, example))
+            example = _with_ectopy(rng, example, donors[rng.integers(len(donors))])
+        example = _damaged(rng, _reshaped(rng, example))
+        yield _interrupted(rng, example) if rng.random() < 0.1 else example
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
@@ -99,46 +101,56 @@ def _drawn(rng: Generator) -> Example:
 
 def _qrs_size(example: Example) -> float:
     near = example.beats[:, None] + np.arange(-int(0.06 * example.fs), int(0.06 * example.fs))
-    return float(np.median(np.ptp(example.samples.take(near, mode="clip"), axis=1))) if len(near) else 1.0
+    sizes = np.ptp(example.samples.take(near, mode="clip"), axis=1)
+    return float(np.nanmedian(sizes)) if np.isfinite(sizes).any() else 1.0
 
 
-def _with_ectopic_run(rng: Generator, example: Example, donor: Annotated) -> Example:
-    """Splice in another heart's ventricular beats: the recordings have few shapes of them, and few runs."""
-    samples, fs, beats, unscored = example
-    if len(beats) < 3:
-        return example
-    after = rng.integers(len(beats) - 1)
-    cut = beats[after] + int(rng.uniform(0.2, 0.5) * fs)
-    if beats[after + 1] - cut < 0.1 * fs:
-        return example
-    following = donor.beats.take(np.searchsorted(donor.beats, donor.ventricular) + 1, mode="clip")
-    alone = donor.ventricular[following - donor.ventricular > 0.7 * donor.fs]
-    if not len(alone):
-        return example
-    count, spacing_s = rng.choice([1, 1, 2, 2, 3, 5, 12]), rng.uniform(0.27, 0.55)
-    pieces, size, varied = [], _qrs_size(example), rng.random() < 0.5
+def _ectopic_run(rng: Generator, donor: Annotated, fs: float) -> list[FloatArray]:
+    """One or more of another heart's beats, mostly ventricular, of height about 1, each 0.1 s into its piece."""
+    pool = donor.ventricular if rng.random() < 0.8 else donor.beats
+    following = donor.beats.take(np.searchsorted(donor.beats, pool) + 1, mode="clip")
+    alone = pool[following - pool >= min(0.7 * donor.fs, np.max(following - pool))]
+    count, spacing_s, varied = (
+        rng.choice([1, 1, 1, 2, 2, 3, 5, 12]),
+        rng.uniform(0.27, 0.55),
+        rng.random() < 0.5,
+    )
+    pieces = []
     for number in range(count):
         if varied or not number:
-            angle, width = rng.uniform(0, 2 * np.pi), log_uniform(rng, 0.8, 1.3)
-            gain = size * log_uniform(rng, 0.45, 2)
-        length_s = spacing_s * rng.uniform(0.9, 1.1) if number < count - 1 else 0.5
+            angle, width, gain = rng.uniform(0, 7), log_uniform(rng, 0.8, 1.3), log_uniform(rng, 0.45, 2)
+        length_s = spacing_s * rng.uniform(0.9, 1.1) if number < count - 1 else rng.uniform(0.35, 0.55)
         at = rng.choice(alone) + (np.arange(int(length_s * fs)) / fs - 0.1) * donor.fs / width
-        window = donor.leads.take(np.arange(int(at[0]), int(at[-1]) + 2), axis=1, mode="clip")
+        near = np.arange(int(at[0]), int(at[-1]) + 2)
         piece = np.interp(
-            at - int(at[0]), np.arange(window.shape[1]), [np.cos(angle), np.sin(angle)] @ window
+            at, near, [np.cos(angle), np.sin(angle)] @ donor.leads.take(near, axis=1, mode="clip")
         )
         piece -= np.linspace(piece[0], piece[-1], len(piece))
         pieces.append(piece * gain / np.ptp(piece))
-    starts = cut + np.cumsum([0, *map(len, pieces)])
-    added = starts[-1] - cut
-    beats = np.union1d(beats + added * (beats > cut), starts[:-1] + int(0.1 * fs))
-    samples = np.insert(samples, cut, samples[cut] + np.concatenate(pieces))
-    return Example(samples, fs, beats, unscored + added * (unscored > cut))
+    return pieces
+
+
+def _with_ectopy(rng: Generator, example: Example, donor: Annotated) -> Example:
+    """Splice in a run, once or after every few beats: the recordings have few shapes of them, and few runs."""
+    samples, fs, beats, unscored, _ = example
+    if len(beats) < 3:
+        return example
+    pieces, coupling = _ectopic_run(rng, donor, fs), int(rng.uniform(0.2, 0.5) * fs)
+    run, starts = np.concatenate(pieces) * _qrs_size(example), np.cumsum([0, *map(len, pieces[:-1])])
+    cuts = beats[:-1][np.diff(beats) > coupling + 0.1 * fs] + coupling
+    repeated = len(pieces) == 1 and rng.random() < 0.3
+    for cut in cuts[:: -rng.integers(1, 4)] if repeated else rng.permutation(cuts)[:1]:
+        beats = np.union1d(beats + len(run) * (beats > cut), cut + starts + int(0.1 * fs))
+        samples, unscored = (
+            np.insert(samples, cut, samples[cut] + run),
+            unscored + len(run) * (unscored > cut),
+        )
+    return Example(samples, fs, beats, unscored)
 
 
 def _reshaped(rng: Generator, example: Example) -> Example:
     """What hearts and devices do: tall T and P waves, pacing spikes, pauses, filters, changes of gain."""
-    samples, fs, beats, unscored = example
+    samples, fs, beats, unscored, _ = example
     size, length = _qrs_size(example), len(samples)
     if len(beats) < 3:
         return example
@@ -201,7 +213,7 @@ def interference(rng: Generator, length: int, fs: float) -> FloatArray:
 
 def _damaged(rng: Generator, example: Example) -> Example:
     """What electrodes and recorders do: noise, jumps, spikes, clipping, coarse steps, gaps."""
-    samples, fs, beats, unscored = example
+    samples, fs, beats, unscored, _ = example
     size, length = _qrs_size(example), len(samples)
     at = np.arange(length)
     for chance in (0.65, 0.15):
@@ -229,9 +241,7 @@ def _damaged(rng: Generator, example: Example) -> Example:
         start = rng.integers(length)
         stop, samples = start + int(log_uniform(rng, 0.05, 8) * fs), samples.copy()
         samples[start:stop] = rng.choice([np.nan, np.nan, samples[start], 0, size * rng.normal(0, 5)])
-        cut_through = beats[np.minimum(np.abs(beats - start), np.abs(beats - stop)) < 0.05 * fs]
-        unscored = spans.merge([*unscored, *(cut_through[:, None] + np.array([-0.13, 0.13]) * fs)])
-        beats = beats[(beats < start) | (beats >= stop)]
+        samples, fs, beats, unscored, _ = _without_beats(Example(samples, fs, beats, unscored), start, stop)
     if rng.random() < 0.06:
         keep = int(rng.uniform(1.5, 5) * fs)
         start = rng.integers(max(length - keep, 1))
@@ -239,15 +249,52 @@ def _damaged(rng: Generator, example: Example) -> Example:
     return Example(samples, fs, beats, unscored)
 
 
-def _no_heart(rng: Generator) -> Example:
-    fs = rng.choice([100.0, 128.0, 200.0, 250.0, 360.0, 500.0])
-    length = int(rng.choice([4, _LENGTH_S, _LENGTH_S]) * fs)
+def _lead_off(rng: Generator, length: int, fs: float) -> FloatArray:
+    """What an electrode gives without a heart, with a standard deviation of about 1."""
     samples = interference(rng, length, fs)
     if rng.random() < 0.3:
         samples = samples + log_uniform(rng, 0.03, 1) * interference(rng, length, fs)
-    if rng.random() < 0.1:  # a slow wave: breathing, or a pulse that is no ECG
+    if rng.random() < 0.3:  # handling: bursts, far stronger than the noise between them
+        knots = rng.standard_normal(int(length / fs * log_uniform(rng, 0.2, 2.5)) + 2)
+        swell = np.interp(np.linspace(0, len(knots) - 1, length), np.arange(len(knots)), knots)
+        samples = samples * np.exp(rng.uniform(0.5, 2) * swell)
+    if rng.random() < 0.15:  # pops
+        pops = rng.standard_t(2, length) * (rng.random(length) < log_uniform(rng, 0.3, 30) / fs)
+        pops = signal.lfilter([1], [1, -np.exp(-1 / (log_uniform(rng, 0.001, 1) * fs))], pops)
+        samples = samples + log_uniform(rng, 2, 50) * samples.std() * pops
+    if rng.random() < 0.15:
+        samples = ndimage.gaussian_filter1d(samples, rng.uniform(0.003, 0.015) * fs)
+    if rng.random() < 0.1:
+        samples = np.clip(samples, *np.percentile(samples, [rng.uniform(0, 10), rng.uniform(90, 100)]))
+    return np.asarray(samples / samples.std())
+
+
+def _interrupted(rng: Generator, example: Example) -> Example:
+    """The lead comes off for a while."""
+    samples, fs, beats, unscored, _ = example
+    start = rng.integers(len(samples))
+    stop = min(start + int(log_uniform(rng, 2, 20) * fs), len(samples))
+    if stop - start < fs:
+        return example
+    samples = samples.copy()
+    samples[start:stop] = _qrs_size(example) * log_uniform(rng, 0.01, 3) * _lead_off(rng, stop - start, fs)
+    return _without_beats(Example(samples, fs, beats, unscored, np.array([[start, stop]])), start, stop)
+
+
+def _without_beats(example: Example, start: int, stop: int) -> Example:
+    beats, fs = example.beats, example.fs
+    cut_through = beats[np.minimum(np.abs(beats - start), np.abs(beats - stop)) < 0.05 * fs]
+    unscored = spans.merge([*example.unscored, *(cut_through[:, None] + np.array([-0.13, 0.13]) * fs)])
+    return example._replace(beats=beats[(beats < start) | (beats >= stop)], unscored=unscored)
+
+
+def _no_heart(rng: Generator) -> Example:
+    fs = rng.choice([100.0, 128.0, 200.0, 250.0, 360.0, 500.0])
+    length = int(rng.choice([4, _LENGTH_S, _LENGTH_S]) * fs)
+    samples = _lead_off(rng, length, fs)
+    if rng.random() < 0.08:  # a slow wave: breathing, or a pulse that is no ECG
         slow = np.sin(2 * np.pi * log_uniform(rng, 0.1, 1.5) * np.arange(length) / fs)
         samples = slow + log_uniform(rng, 1e-5, 0.1) * samples
-    if rng.random() < 0.15:  # an open lead that flickers between a few counts
-        samples = np.round(samples / samples.std() * log_uniform(rng, 0.2, 3) + rng.random())
-    return Example(samples, fs, np.empty(0, dtype=np.int64))
+    if rng.random() < 0.15:  # flicker between a few counts
+        samples = np.round(samples / samples.std() * log_uniform(rng, 0.15, 3) + rng.uniform(-0.5, 0.5))
+    return Example(samples, fs, np.empty(0, dtype=np.int64), _NO_SPANS, np.array([[0, length]]))

@@ -1,7 +1,6 @@
 """Finding heartbeats, and the stretches where none can be found."""
 
 import math
-from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,14 +9,15 @@ from mlplatform.arrays import FloatArray, IntArray
 from mlplatform.dsp import quality, spans
 from mlplatform.dsp.qrs import pan_tompkins, placement, scoring
 from mlplatform.errors import InputError, unknown
-from mlplatform.recording import Recording, check_rate
+from mlplatform.recording import check_rate
 from mlplatform.segments import Reach
 
 _REACH = {"default": Reach(45.0, 45.0), "live": Reach(20.0, 0.8), "pan-tompkins": Reach(60.0, 45.0)}
 METHODS = tuple(_REACH)
 LOWEST_RATE_HZ = 50.0
 _HIGHEST_RATE_HZ = 200_000.0
-_PIECE_S = 3600.0
+# Working memory is that of one piece, however long the signal.
+_PIECE_S = 7200.0
 _VOTE_S = 6.0
 
 
@@ -68,41 +68,17 @@ def analyse(
     A piece that starts at ``first_sample`` of a recording gives exactly the recording's result, further than
     :func:`reach` from its cut ends.
     """
-    return _in_pieces(lambda start, stop: samples[start:stop], len(samples), fs, method, first_sample)
-
-
-def analyse_recording(recording: Recording, *, method: str = "default") -> tuple[IntArray, IntArray]:
-    """:func:`analyse` on the primary channel, of which only an hour is in memory at a time."""
-    return _in_pieces(
-        lambda start, stop: recording.piece(start, stop).signal,
-        recording.n_samples,
-        recording.fs,
-        method,
-        recording.first_sample,
-    )
-
-
-def pieces(n_samples: int, fs: float, margins: Reach) -> Iterator[tuple[int, int, int, int]]:
-    """For each hour: where to start reading, its own start and stop, and where to stop reading."""
-    length = math.ceil(_PIECE_S * min(fs, 1000))
-    back, ahead = (math.ceil(margin_s * fs) for margin_s in margins)
-    for start in range(0, n_samples, length):
-        stop = min(start + length, n_samples)
-        yield max(start - back, 0), start, stop, min(stop + ahead, n_samples)
-
-
-def _in_pieces(
-    read: Callable[[int, int], FloatArray], n_samples: int, fs: float, method: str, first_sample: int
-) -> tuple[IntArray, IntArray]:
-    margins = reach(method)
+    limits = reach(method)
     if not LOWEST_RATE_HZ <= fs <= _HIGHEST_RATE_HZ:
         raise InputError(
             f"Beats cannot be found at {fs:g} samples a second: an ECG has 100 to a few thousand. Check the "
             "sampling rate (--fs), and that this is the ECG waveform, not a heart-rate series."
         )
     beats, unusable = [np.empty(0, dtype=np.int64)], [np.empty((0, 2), dtype=np.int64)]
-    for shown, start, stop, shown_to in pieces(n_samples, fs, margins):
-        found, bad = _analyse(read(shown, shown_to), fs, method, first_sample + shown)
+    back, ahead, length = (math.ceil(seconds * fs) for seconds in (*limits, _PIECE_S))
+    for start in range(0, len(samples), length):
+        shown, stop = max(start - back, 0), start + length
+        found, bad = _analyse(samples[shown : stop + ahead], fs, method, first_sample + shown)
         beats.append(found[(found >= start - shown) & (found < stop - shown)] + shown)
         unusable.append(np.clip(bad + shown, start, stop))
     return np.concatenate(beats), spans.merge(np.concatenate(unusable))

@@ -1,9 +1,10 @@
 """Where a signal cannot be analysed: missing, flat, clipped or hopelessly noisy stretches."""
 
 import math
+from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from mlplatform.arrays import BoolArray, FloatArray, IntArray
 from mlplatform.dsp import spans
@@ -16,7 +17,8 @@ _BRIDGED_S = 0.02
 # A clean or coarsely digitised ECG is constant between beats, for over a second at a slow pulse.
 _FLAT_S = 2.0
 _BLOCK_S = 0.25
-_CLIP_BLOCKS = 8
+_WINDOW_BLOCKS = 8
+_FLICKER_LEVELS = 3
 _CLIPPED_SHARE = 0.35
 _EACH_RAIL_SHARE = 0.015
 _LONGEST_PAUSE_S = 6.5
@@ -59,7 +61,7 @@ def missing_spans(samples: FloatArray, fs: float) -> IntArray:
 def dead_spans(samples: FloatArray, fs: float, *, first_sample: int = 0, live: bool = False) -> IntArray:
     """Missing, flat and clipped stretches of any kind of signal. It looks 2.3 s each way.
 
-    Flat is one value for 2 s. Clipped is 35% of 2 s spent on the highest and the lowest value, both being
+    Flat is at most three values in 2 s. Clipped is 35% of 2 s spent on the highest and the lowest value, both being
     held; peaks that touch one rail are not enough. With ``live`` it looks only 0.5 s ahead, so a flat or
     clipped span starts up to 1.5 s late.
     """
@@ -71,14 +73,14 @@ def dead_spans(samples: FloatArray, fs: float, *, first_sample: int = 0, live: b
     found = [missing_spans(samples, fs)]
     if counts.max(initial=0) >= min(block, len(samples) - 1):
         found.append(_flat(repeats, fs, live))
-    found.append(np.clip(_clipped(samples, counts, block, lead_in, live) - lead_in, 0, len(samples)))
+    found.append(np.clip(_stuck(samples, counts, block, lead_in, live) - lead_in, 0, len(samples)))
     return spans.merge(np.concatenate(found))
 
 
-def _blocks(values: FloatArray | BoolArray, block: int, lead_in: int, filler: float) -> FloatArray:
+def _blocks(values: NDArray[Any], block: int, lead_in: int, filler: float) -> NDArray[Any]:
     padded = np.full(-(-(lead_in + len(values)) // block) * block, filler, dtype=values.dtype)
     padded[lead_in : lead_in + len(values)] = values
-    return padded.reshape(-1, block)  # type: ignore[return-value]
+    return padded.reshape(-1, block)
 
 
 def _flat(repeats: BoolArray, fs: float, live: bool) -> IntArray:
@@ -89,34 +91,36 @@ def _flat(repeats: BoolArray, fs: float, live: bool) -> IntArray:
     return runs[runs[:, 1] - runs[:, 0] >= min(shortest, len(repeats))]
 
 
-def _clipped(samples: FloatArray, repeats: FloatArray, block: int, lead_in: int, live: bool) -> IntArray:
-    """Judge each run of eight blocks. Only those with many repeated samples need a closer look."""
-    size = _CLIP_BLOCKS * block
-    in_window = (
-        np.convolve(repeats, np.ones(_CLIP_BLOCKS))[_CLIP_BLOCKS - 1 : len(repeats)]
-        if len(repeats)
-        else repeats
-    )
-    suspects = np.flatnonzero(in_window >= 0.8 * _CLIPPED_SHARE * size)
+def _stuck(samples: FloatArray, repeats: IntArray, block: int, lead_in: int, live: bool) -> IntArray:
+    """The runs of eight blocks that are clipped or only flicker. Few have enough repeats to need a look."""
+    size = _WINDOW_BLOCKS * block
+    through = np.cumsum(np.r_[0, repeats])
+    suspects = np.flatnonzero(through[_WINDOW_BLOCKS:] - through[:-_WINDOW_BLOCKS] >= _CLIPPED_SHARE * size)
     if not len(suspects):
         return np.empty((0, 2), dtype=np.int64)
-    used = np.unique(suspects[:, None] + np.arange(_CLIP_BLOCKS))
+    used, windows = np.unique(suspects[:, None] + np.arange(_WINDOW_BLOCKS), return_inverse=True)
     rows = _blocks(samples, block, lead_in, np.nan)[used]
+    high, low = np.fmax.reduce(rows, axis=1, keepdims=True), np.fmin.reduce(rows, axis=1, keepdims=True)
+
+    between = np.where((rows > low) & (rows < high), rows, np.nan)
+    seen = np.column_stack([high, low, np.fmax.reduce(between, axis=1), np.fmin.reduce(between, axis=1)])
+    levels = np.sort(seen[windows].reshape(len(windows), -1), axis=1)
+    flickers = (levels[:, 1:] > levels[:, :-1]).sum(axis=1) < _FLICKER_LEVELS
+    flickers &= ((high > low)[windows, 0].sum(axis=1) >= 2) & np.isfinite(high[windows, 0]).all(axis=1)
+
     held = []
-    for extreme in (np.fmax, np.fmin):
-        level = extreme.reduce(rows, axis=1)
-        count = ((rows[:, 1:] == level[:, None]) & (rows[:, :-1] == level[:, None])).sum(axis=1)
-        levels, counts = (
-            sliding_window_view(column, _CLIP_BLOCKS)[np.searchsorted(used, suspects)]
-            for column in (level, count)
-        )
-        held.append(counts * (levels == extreme.reduce(levels, axis=1, keepdims=True)))
+    for level, extreme in ((high, np.fmax), (low, np.fmin)):
+        count = ((rows[:, 1:] == level) & (rows[:, :-1] == level)).sum(axis=1)
+        rail = extreme.reduce(level[windows, 0], axis=1, keepdims=True)
+        held.append(count[windows] * (level[windows, 0] == rail))
     top, bottom = (at_rail.sum(axis=1) for at_rail in held)
     clipped = (top + bottom >= _CLIPPED_SHARE * size) & (np.minimum(top, bottom) >= _EACH_RAIL_SHARE * size)
-    touching = (held[0] + held[1])[clipped] > 0
-    first, last = touching.argmax(axis=1), _CLIP_BLOCKS - touching[:, ::-1].argmax(axis=1)
-    first = np.maximum(first, _CLIP_BLOCKS - 2) if live else first
-    return np.asarray((suspects[clipped, None] + np.column_stack([first, last])) * block)
+    clipped &= np.fmax.reduce(high[windows, 0], axis=1) > np.fmin.reduce(low[windows, 0], axis=1)
+
+    affected = ((held[0] + held[1] > 0) | flickers[:, None])[clipped | flickers]
+    first, last = affected.argmax(axis=1), _WINDOW_BLOCKS - affected[:, ::-1].argmax(axis=1)
+    first = np.maximum(first, _WINDOW_BLOCKS - 2) if live else first
+    return np.asarray((suspects[clipped | flickers, None] + np.column_stack([first, last])) * block)
 
 
 def noise_spans(evident: IntArray, dead: IntArray, fs: float, n_samples: int, *, live: bool) -> IntArray:

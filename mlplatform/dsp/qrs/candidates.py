@@ -14,6 +14,8 @@ RATE_HZ = 120
 SHAPE = 32
 _FINE, _COARSE, _SURROUND = 24, 24, 18
 _MARGIN = 192
+# A peak is dropped unseen if others this much taller lie in two places around it; one could be an artefact.
+_DWARFED = 8.0
 
 # Zeros at 50 and 60 Hz.
 _SMOOTH = np.convolve([1, 2, 1], [1, 3**0.5, 1]).astype(np.float32) / np.float32(4 * (2 + 3**0.5))
@@ -23,7 +25,7 @@ _SHARPEN = ((np.arange(16) >= 8) * -1.0 + np.cumsum(_BELL / _BELL.sum())[:16]).a
 
 
 class Candidates(NamedTuple):
-    """The peaks of the band-passed signal that are the largest within 67 ms, about five a second."""
+    """The peaks of the band-passed signal that are the largest within 67 ms, two to five a second."""
 
     grid: Grid
     cell: IntArray
@@ -77,7 +79,18 @@ def _find_peaks(swing: Singles, tallest: Singles, cells: IntArray) -> int:
     for at in range(len(here)):
         cells[np.uint64(count)] = at + _MARGIN
         count += (here[at] > slack * before[at]) & (slack * here[at] >= after[at])
-    return count
+    kept = 0
+    for peak in range(count):
+        around, limit = tallest[cells[peak] - 176 :], _DWARFED * swing[cells[peak]]
+        long_before = just_before = soon_after = False
+        for at in range(11):
+            long_before |= around[8 * at] > limit
+            just_before |= around[88 + 8 * at] > limit
+        for at in range(5):
+            soon_after |= around[185 + 8 * at] > limit
+        cells[kept] = cells[peak]
+        kept += int(long_before) + int(just_before) + int(soon_after) < 2
+    return kept
 
 
 @kernel

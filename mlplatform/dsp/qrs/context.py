@@ -35,12 +35,14 @@ def describe(found: Candidates, own: Singles, odds: Singles, rows: IntArray, *, 
     """
     sides = 1 if live else 2
     beats = winners(found.cell, odds)
-    features = np.zeros((len(rows), _SHARED + sides * _EACH_SIDE), dtype=np.float32)
+    width = _SHARED + sides * _EACH_SIDE
+    features = np.zeros((len(rows), width + found.looks.shape[1]), dtype=np.float32)
     scores = np.clip(np.array([own, odds], dtype=np.float64), -_SURE, _SURE) / 4
     size = np.log(found.height.astype(np.float64))
     scratch = np.empty((4, 2 * _NEIGHBOURS)), np.empty(SHAPE, dtype=np.int32)
     _describe(found.cell, size, found.shape, found.tallest, scores, beats, rows, sides, *scratch, features)
-    return np.hstack([np.clip(features, -5, 5, out=features), found.looks[rows]])
+    features[:, width:] = found.looks[rows]
+    return np.clip(features, -5, 5, out=features)
 
 
 @kernel

@@ -45,30 +45,35 @@ def _extremes(
     for beat in range(len(near)):
         centre = near[beat]
         level, count = 0.0, 0
-        for offset in range(search, level_reach + 1):
+        for offset in range(search, level_reach + 1, smoothing + 1):
             for at in (centre - offset, centre + offset):
                 if 0 <= at <= last and abs(samples[at]) < np.inf:
                     level += samples[at]
                     count += 1
         level /= count
+        first = centre - search if centre - search > smoothing else smoothing
+        length = (centre + search if centre + search < last - smoothing else last - smoothing) + 1 - first
+        for slot in range(length):
+            smooth[slot] = -level
+        for offset in range(-smoothing, smoothing + 1):
+            source, weight = samples[first + offset :], (smoothing + 1 - abs(offset)) / (smoothing + 1) ** 2
+            for slot in range(length):
+                smooth[slot] += weight * source[slot]
         high, low = -np.inf, np.inf
-        for slot in range(len(smooth)):
-            at = centre - search + slot
-            value = np.nan
-            if smoothing <= at <= last - smoothing:
-                value = 0.0
-                for offset in range(-smoothing, smoothing + 1):
-                    value += (smoothing + 1 - abs(offset)) * samples[np.uint64(at + offset)]
-                value = value / (smoothing + 1) ** 2 - level
-            smooth[slot] = value
-            high = value if value > high else high
-            low = value if value < low else low
+        for slot in range(length):
+            high = smooth[slot] if smooth[slot] > high else high
+            low = smooth[slot] if smooth[slot] < low else low
         # Equal counts are common at a peak; rounding, which differs with the unit, must not choose.
         margin = 1e-4 * (high - low)
         top = bottom = centre
-        for slot in range(len(smooth) - 1, -1, -1):
-            top = centre - search + slot if smooth[slot] >= high - margin else top
-            bottom = centre - search + slot if smooth[slot] <= low + margin else bottom
+        for slot in range(length):
+            if smooth[slot] >= high - margin:
+                top = first + slot
+                break
+        for slot in range(length):
+            if smooth[slot] <= low + margin:
+                bottom = first + slot
+                break
         extremes[beat, 0], extremes[beat, 1] = top, bottom
         lean = (high + low) / (abs(high) + abs(low)) + (_FIRST_BONUS if top < bottom else -_FIRST_BONUS)
         balance[beat] = lean if abs(lean) < 2 else 0.0

@@ -13,7 +13,8 @@ from mlplatform.dsp.network import Singles
 from mlplatform.dsp.qrs import candidates, context
 from mlplatform.dsp.qrs.candidates import Candidates
 
-_EVIDENT = 2.0
+# Log-odds. Lower lets more of pure noise through; higher masks more of a very noisy ECG.
+_EVIDENT = 3.0
 
 
 class Round(NamedTuple):

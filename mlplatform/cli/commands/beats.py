@@ -1,0 +1,80 @@
+"""``mlplatform beats``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mlplatform.cli.console import Batch, say, say_json
+from mlplatform.cli.options import Channel, Files, Fs, Json, Units
+
+
+def beats(
+    files: Files,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out", metavar="OUT", help="The beats: .csv, .json, .parquet, .qrs (WFDB) or .edf (EDF+)."
+        ),
+    ] = None,
+    method: Annotated[
+        str, typer.Option("--method", metavar="NAME", help="default, live or pan-tompkins.")
+    ] = "default",
+    fs: Fs = None,
+    channel: Channel = None,
+    units: Units = None,
+    as_json: Json = False,
+) -> None:
+    """Find the heartbeats, and where each one's P, QRS and T waves lie."""
+    import pandas as pd
+
+    from mlplatform.dsp import detection, pulse
+    from mlplatform.io.reading import read
+    from mlplatform.io.results import check_results, write_results
+    from mlplatform.tasks.beat_table import beat_table
+    from mlplatform.tasks.preparation import survey
+
+    detection.reach(method)
+    inputs = list(files)
+    if out is not None:
+        check_results(out, inputs)
+
+    def work(file: Path) -> tuple[dict[str, Any], pd.DataFrame | None]:
+        recording = read(file, fs=fs, channel=channel, units=units)
+        inputs.extend(recording.files)
+        recording = survey(recording.replace(beats=None) if recording.has_waveform else recording, method)
+        assert recording.beats is not None
+        assert recording.unusable is not None
+        warning = pulse.check_pulse(recording)
+        summary = {
+            "record": recording.name,
+            "fs": recording.fs,
+            "duration_s": recording.duration_s,
+            "beats": len(recording.beats),
+            "pulse_bpm": pulse.pulse_bpm(recording.beats, recording.fs, recording.unusable),
+            "unusable_s": (recording.unusable / recording.fs).tolist(),
+            "warning": warning,
+        }
+        return summary, None if out is None else beat_table(recording)
+
+    batch = Batch(files, work)
+    done = list(batch)
+    summaries = [summary for summary, _ in done]
+    written = []
+    if out is not None and done:
+        rates = {summary["record"]: summary["fs"] for summary in summaries}
+        table = pd.concat([table for _, table in done], ignore_index=True)
+        written = write_results(table, out, rates, inputs=inputs)
+    if as_json:
+        say_json({"method": method, "records": summaries, "files": written})
+    else:
+        for line in (*map(_sentence, summaries), *(f"Wrote {path}" for path in written)):
+            say(line)
+    batch.finish()
+
+
+def _sentence(summary: dict[str, Any]) -> str:
+    lost_s = sum(stop - start for start, stop in summary["unusable_s"])
+    rate = f", {summary['pulse_bpm']:.0f} a minute" if summary["pulse_bpm"] > 0 else ""
+    lost = f"; {lost_s:.1f} s unusable" if lost_s else ""
+    return f"{summary['record']}: {summary['beats']} beats in {summary['duration_s']:.1f} s{rate}{lost}"
