@@ -30,7 +30,7 @@ def measures(time_s: FloatArray, nn_s: FloatArray, first: int, count: int) -> di
     """Measures of the minutes that end at steps ``first`` to ``first + count``, ``STEP_S`` seconds apart.
 
     ``nn_s`` holds the normal interval that closes at each of ``time_s``, or NaN. A measure is NaN where
-    half of its window has no normal beats.
+    half of its window has no normal beats, or where the intervals do not vary at all.
 
     ====================  ===============================================================================
     ``drift``             change in a minute of the mean interval over 30 s
@@ -62,8 +62,9 @@ def measures(time_s: FloatArray, nn_s: FloatArray, first: int, count: int) -> di
     breathing /= breathing.sum(axis=1, keepdims=True)
     peak_hz = np.where(np.isnan(breathing[:, 0]), np.nan, hz[breathing.argmax(axis=1)])
     at_peak = (breathing * (np.abs(hz - peak_hz[:, None]) < 0.0125)).sum(axis=1).clip(0.01, 0.99)
+    drift = np.log(np.abs(level[lag:] - level[:-lag]) + _LEAST_DRIFT)
     return {
-        "drift": np.log(np.abs(level[lag:] - level[:-lag]) + _LEAST_DRIFT),
+        "drift": np.where(np.isnan(swing[lag:]), np.nan, drift),
         "swing": swing[lag:],
         "swing_to_lf": (swing - lf)[lag:],
         "swing_to_hf": (swing - hf)[lag:],

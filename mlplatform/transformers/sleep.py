@@ -15,9 +15,9 @@ from mlplatform.transformers.series import check_number, normal_beats, rr_reach
 # Gaussian widths behind and ahead, in steps of 15 s. Deep sleep builds slowly and ends at once, so the
 # minutes before an epoch say more than those after it.
 _NOW, _LATELY, _AROUND, _NIGHT = (8, 10), (40, 12), (20, 12), (160, 160)
-_ABSOLUTE = ("drift", "swing", "swing_to_lf", "breath_wander", "breath_peak")
-# These differ more between people than between stages, so they count only against the sleeper's own level.
-_RELATIVE = ("breath_rate", "swing_to_hf", "swing_to_lf")
+_ABSOLUTE = ("drift", "swing_to_lf", "breath_wander", "breath_peak")
+# Much of these is the person and not the stage, so they are set against the sleeper's own level.
+_RELATIVE = ("breath_rate", "swing", "swing_to_hf", "swing_to_lf")
 # An epoch's end, rounded to a sample, may fall just short of its step.
 _ROUNDING_S = 0.25
 _MEASURING = rr_reach(0).then(Reach(sleep_rhythm.BACK_S + STEP_S, sleep_rhythm.AHEAD_S + _ROUNDING_S))

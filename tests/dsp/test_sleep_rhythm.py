@@ -38,6 +38,10 @@ def test_a_gap_is_not_bridged():
     assert np.flatnonzero(np.isnan(swing)).tolist() == [*range(5), *range(24, 38)]
 
 
+def test_a_metronome_gives_no_measure():
+    assert np.isnan(list(measures(TIME_S, np.full(len(TIME_S), 0.8), 20, 30).values())).all()
+
+
 def test_local_mean_weighs_only_what_is_there_and_stops_at_its_limits():
     values = np.array([1.0, np.nan, 4.0, np.nan, np.nan, np.nan])
     weight = np.exp(-0.5)
