@@ -18,7 +18,8 @@ LOWEST_RATE_HZ = 50.0
 _HIGHEST_RATE_HZ = 200_000.0
 # Working memory is that of one piece, however long the signal.
 _PIECE_S = 7200.0
-_VOTE_S = 6.0
+# How far placing a beat consults others, back and ahead.
+_VOTE_S = {"default": (15.0, 15.0), "live": (6.0, 0.0), "pan-tompkins": (6.0, 6.0)}
 
 
 def reach(method: str) -> Reach:
@@ -97,5 +98,5 @@ def _analyse(samples: FloatArray, fs: float, method: str, first_sample: int) -> 
     unusable = spans.merge(np.r_[dead, quality.noise_spans(near[evident], dead, fs, len(samples), live=live)])
     if method == "pan-tompkins":
         near = pan_tompkins.find(samples, fs, first_sample)
-    beats = placement.place(samples, fs, near, back_s=_VOTE_S, ahead_s=0 if live else _VOTE_S)
+    beats = placement.place(samples, fs, near, *_VOTE_S[method])
     return beats[spans.overlap(unusable, beats, beats + 1) == 0], unusable

@@ -46,9 +46,8 @@ def check_pulse(recording: Recording) -> str | None:
     elif not len(beats):
         message = f"No beats were found in {name}: {_why_none(recording)}"
     elif usable < 0.5:
-        message = (
-            f"{1 - usable:.0%} of {name} cannot be analysed: it is missing, flat, clipped or only noise."
-        )
+        cause = "is missing, flat, clipped or only noise" if recording.has_waveform else "has no beats"
+        message = f"{1 - usable:.0%} of {name} cannot be analysed: it {cause}. {advice}"
     else:
         return None
     warn(message)
@@ -81,23 +80,23 @@ def _at_another_rate(recording: Recording) -> float | None:
     probe = _probe(recording)
     assert probe.beats is not None
     assert probe.unusable is not None
-    stated_bpm = pulse_bpm(probe.beats, probe.fs, probe.unusable)
-    if _RESTING_BPM[0] < stated_bpm < _RESTING_BPM[1] and _steadiness(probe.beats, probe.n_samples) > 0.7:
+    if _is_rhythm(probe.beats, probe.n_samples):
         return None
     implied = []
     for rate in _OTHER_RATES_HZ:
         beats, unusable = detection.analyse(probe.signal, rate)
         bpm = pulse_bpm(beats, rate, unusable)
-        if _RESTING_BPM[0] < bpm < _RESTING_BPM[1] and _steadiness(beats, probe.n_samples) > 0.7:
+        if _RESTING_BPM[0] < bpm < _RESTING_BPM[1] and _is_rhythm(beats, probe.n_samples):
             implied.append(bpm * probe.fs / rate)
     if implied and (max(implied) < _USUAL_BPM[0] or min(implied) > _USUAL_BPM[1]):
         return float(np.median(implied))
     return None
 
 
-def _steadiness(beats: IntArray, n_samples: int) -> float:
-    """The share of the time that lies in intervals within a quarter of the usual one."""
+def _is_rhythm(beats: IntArray, n_samples: int) -> bool:
+    """Whether intervals of about the usual length, early beats and their pauses included, fill the time."""
     intervals = np.diff(beats)
     if len(intervals) < _FEWEST_INTERVALS:
-        return 0.0
-    return float(intervals[np.abs(intervals / np.median(intervals) - 1) < 0.25].sum() / n_samples)
+        return False
+    relative = intervals / np.median(intervals)
+    return bool(intervals[(relative > 0.55) & (relative < 1.6)].sum() > 0.75 * n_samples)

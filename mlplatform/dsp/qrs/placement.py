@@ -10,10 +10,10 @@ _SEARCH_S = 0.06
 _LEVEL_S = 0.12
 _SMOOTHING_S = 0.006
 _FIRST_BONUS = 0.2
-_ALIKE = 0.5
+_ALIKE = 0.4
 
 
-def place(samples: FloatArray, fs: float, near: IntArray, *, back_s: float, ahead_s: float) -> IntArray:
+def place(samples: FloatArray, fs: float, near: IntArray, back_s: float, ahead_s: float) -> IntArray:
     """Move each of ``near`` to the larger of the highest and the lowest point within 60 ms.
 
     Where the two are nearly as large the earlier wins, which is R in an RS complex of either polarity. Beats
@@ -89,7 +89,6 @@ def _vote(
             first += 1
         total, other = 0.0, first
         while other < len(near) and near[other] - near[beat] <= ahead:
-            likeness = _ALIKE - abs(balance[other] - balance[beat])
-            total += likeness * balance[other] if likeness > 0 else 0.0
+            total += balance[other] if abs(balance[other] - balance[beat]) < _ALIKE else 0.0
             other += 1
         placed[beat] = extremes[beat, 0 if total >= 0 else 1]
