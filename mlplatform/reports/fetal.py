@@ -46,18 +46,24 @@ def _strips(records: Sequence[tuple[str, HeartRate]], start_s: float, longest_s:
         paper.axhspan(110, 160, color=COLOURS[3], alpha=0.1, linewidth=0)
         unsure = np.isnan(bpm)
         paper.bar(first[unsure], 240, (last - first)[unsure], align="edge", color=COLOURS[7], alpha=0.3)
-        paper.hlines(bpm[~unsure], first[~unsure], last[~unsure], color=COLOURS[0], linewidth=2.5)
+        paper.hlines(bpm[~unsure], first[~unsure], last[~unsure], color=COLOURS[0], linewidth=2.5, zorder=3)
         three_s = rate.s1_s[3:] - rate.s1_s[:-3]
         gaps = np.diff(rate.s1_s)
-        unbroken = np.maximum.reduce([gaps[:-2], gaps[1:-1], gaps[2:]]) < 0.45 * three_s
-        paper.plot(rate.s1_s[3:] - three_s / 2, np.where(unbroken, 180 / three_s, np.nan), "k", linewidth=0.5)
+        unbroken = np.ptp([gaps[:-2], gaps[1:-1], gaps[2:]], axis=0) < 0.08 * three_s
+        paper.plot(
+            rate.s1_s[3:] - three_s / 2,
+            np.where(unbroken, 180 / three_s, np.nan),
+            "k",
+            linewidth=0.4,
+            alpha=0.7,
+        )
         paper.set(title=plain(name), ylabel="Heart rate (bpm)", ylim=(50, 230), yticks=range(60, 211, 30))
         paper.yaxis.set_minor_locator(MultipleLocator(10))
         paper.tick_params(labelbottom=False)
         below.bar(first, rate.confidence[shown], last - first, align="edge", color=COLOURS[5])
         below.axhline(SURE, color="black", linewidth=0.7, linestyle="--")
         below.set(ylabel="Confidence", ylim=(0, 1), xlabel="Time (min:s)")
-        tick_s = 10 if span_s <= 120 else 60 * np.ceil(span_s / 1200)
+        tick_s = 10 if span_s <= 120 else 60 * np.ceil(span_s / 720)
         for axes in (paper, below):
             axes.set_xlim(start_s, start_s + span_s)
             axes.set_axisbelow(True)

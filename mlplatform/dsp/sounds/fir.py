@@ -119,7 +119,7 @@ def measures(before: FloatArray, after: FloatArray, fs: float) -> Measures:
     if not known.any():
         return Measures(*[np.nan] * 5)
     hz, spectra = welch(
-        [straight_bridge(before), straight_bridge(after)], fs, nperseg=min(int(fs / 2), len(after))
+        np.array([straight_bridge(before), straight_bridge(after)]), fs, nperseg=min(int(fs / 2), len(after))
     )
     above, inside = (
         spectra[:, band].sum(axis=1) for band in (hz > HIGH_HZ, (hz >= LOW_HZ) & (hz <= HIGH_HZ))

@@ -1,0 +1,170 @@
+"""``mlplatform denoise``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mlplatform.cli.console import Batch, say, say_json, say_table
+from mlplatform.cli.denoising_studies import check_report
+from mlplatform.cli.options import Channel, Fs, Json, Units
+from mlplatform.errors import InputError, warn
+from mlplatform.files import check_output
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mlplatform.experiments.cleaning import Outcome
+    from mlplatform.recording import Recording
+
+_DRAWN = 5
+_WRITTEN_AS = {
+    ".hea": ".hea",
+    ".wav": ".wav",
+    ".flac": ".wav",
+    **dict.fromkeys((".edf", ".bdf", ".rec"), ".edf"),
+}
+_METHODS = "ECG: ecg (default), live, wavelet. Heart sounds: fir (default), fir-paper, dwt, dtcwt, adaptive."
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text)
+
+
+def denoise(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings, or folders of them.")],
+    out: Annotated[Path, _option("--out", "OUT", "A .csv, .hea, .edf or .wav file; for several, a folder.")],
+    method: Annotated[str | None, _option("--method", "NAME", _METHODS)] = None,
+    baseline: Annotated[bool, typer.Option("--baseline", help="ECG: also remove baseline wander.")] = False,
+    mains: Annotated[float | None, _option("--mains", "HZ", "Also remove hum at 50 or 60 Hz.")] = None,
+    wavelet: Annotated[str | None, _option("--wavelet", "NAME", "wavelet: any discrete one [sym5].")] = None,
+    level: Annotated[int | None, _option("--level", "N", "wavelet: levels [3].")] = None,
+    mode: Annotated[
+        str | None, _option("--mode", "NAME", "wavelet, dwt, dtcwt, adaptive: [soft], hard.")
+    ] = None,
+    rule: Annotated[
+        str | None, _option("--rule", "NAME", "wavelet: [rigrsure], heursure, sqtwolog, minimaxi.")
+    ] = None,
+    scaling: Annotated[str | None, _option("--scaling", "NAME", "wavelet: one, [sln], mln.")] = None,
+    taps: Annotated[int | None, _option("--taps", "N", "fir: the filter's length [half a second].")] = None,
+    window: Annotated[
+        str | None, _option("--window", "NAME", "fir: [hann], hamming, blackman, kaiser.")
+    ] = None,
+    rate: Annotated[
+        float | None, _option("--rate", "HZ", "fir: resample first [the file's rate; fir-paper: 16000].")
+    ] = None,
+    report: Annotated[
+        Path | None, _option("--report", "REPORT.html", "Before and after [for a folder: OUT/report.html].")
+    ] = None,
+    fs: Fs = None,
+    channel: Channel = None,
+    units: Units = None,
+    as_json: Json = False,
+) -> None:
+    """Clean ECGs or heart sounds, and say how much each was changed."""
+    import pandas as pd
+
+    from mlplatform.experiments.cleaning import Settings, clean
+    from mlplatform.io.reading import read
+    from mlplatform.io.results import check_table, write_table
+    from mlplatform.io.writing import check_recording, write
+
+    settings = Settings(
+        method, baseline or None, mains, wavelet, level, mode, rule, scaling, taps, window, rate
+    )
+    sources, to_folder = _plan(files, out)
+    inputs = list(sources)
+    measures = out / "measures.csv" if to_folder else None
+    report = report or (out / "report.html" if to_folder else None)
+    if report is not None:
+        check_report(report)
+    if measures is None:
+        check_recording(out, inputs)
+    else:
+        check_table(measures, inputs)
+    taken = {"measures.csv"}
+
+    def work(file: Path) -> "Outcome":
+        recording = read(file, fs=fs, channel=channel, units=units)
+        inputs.extend(recording.files)
+        target = out / _name_in_folder(recording, taken) if to_folder else out
+        check_recording(target, inputs)
+        cleaned, outcome = clean(recording, settings)
+        write(_playable(cleaned, target) if not outcome.is_ecg else cleaned, target, inputs=inputs)
+        taken.add(target.name.casefold())
+        return outcome._replace(figures=outcome.figures | {"out": str(target)})
+
+    batch = Batch(sources, work)
+    rows: list[dict[str, Any]] = []
+    most_changed: list[Outcome] = []
+    for outcome in batch:
+        rows.append(outcome.figures)
+        most_changed = sorted([*most_changed, outcome], key=lambda one: -float(one.figures["changed_pct"]))[
+            :_DRAWN
+        ]
+    summaries = [path for path in (measures, report) if path is not None and rows]
+    if measures in summaries:
+        write_table(pd.DataFrame(rows).drop(columns="out"), measures, inputs=inputs)
+    if report in summaries:
+        from mlplatform.reports.cleaning import write_report
+
+        check_output(report, inputs)
+        write_report(report, _tables(rows), most_changed)
+    if as_json:
+        say_json({"records": rows, "files": [row["out"] for row in rows] + summaries})
+    elif rows:
+        for table in _tables(rows):
+            say_table(table)
+        say(
+            f"Wrote {', '.join(map(str, [f'{len(rows)} cleaned in {out}' if to_folder else out, *summaries]))}"
+        )
+    batch.finish()
+
+
+def _tables(rows: list[dict[str, Any]]) -> list["pd.DataFrame"]:
+    """For people: ECGs and sounds have different figures, so each kind gets a table."""
+    import pandas as pd
+
+    kinds: dict[tuple[str, ...], list[dict[str, Any]]] = {}
+    for row in rows:
+        kinds.setdefault(tuple(row), []).append(row | {"fs": f"{row['fs']:g}"})
+    return [pd.DataFrame(alike).drop(columns="out") for alike in kinds.values()]
+
+
+def _plan(files: list[Path], out: Path) -> tuple[list[Path], bool]:
+    """The recordings, and whether ``out`` is a folder."""
+    from mlplatform.experiments.cleaning import recordings_in
+
+    sources = [one for file in files for one in (recordings_in(file) if file.is_dir() else [file])]
+    several = len(files) > 1 or files[0].is_dir()
+    names_a_file = not out.is_dir() and (out.exists() or out.suffix.lower() in (".csv", *_WRITTEN_AS))
+    if names_a_file and len(sources) > 1:
+        raise InputError(
+            f"{out} can hold one recording, and there are {len(sources)}. Name a folder for --out."
+        )
+    to_folder = not names_a_file and (several or out.is_dir() or not out.suffix)
+    if to_folder and out.is_dir() and any(out.samefile(one.parent) for one in sources if one.parent.is_dir()):
+        raise InputError(
+            f"{out} holds the inputs, which would be overwritten. Name another folder for --out."
+        )
+    return sources, to_folder
+
+
+def _name_in_folder(recording: "Recording", taken: set[str]) -> str:
+    """The input's name, in its own format where we write that, and else as CSV."""
+    name = recording.name + _WRITTEN_AS.get(recording.files[0].suffix.lower(), ".csv")
+    if name.casefold() in taken:
+        raise InputError(f"{recording.files[0]} would be written as {name}, which is taken. Rename it.")
+    return name
+
+
+def _playable(sound: "Recording", target: Path) -> "Recording":
+    import numpy as np
+
+    missing = np.isnan(sound.signal)
+    if target.suffix.lower() != ".wav" or not missing.any():
+        return sound
+    warn(
+        f"{target}: {missing.sum()} missing samples were written as silence. To keep them missing, write .csv."
+    )
+    return sound.with_signal(np.nan_to_num(sound.signal))

@@ -1,0 +1,205 @@
+"""Cleaning a whole recording by any of the methods, with figures that need no clean reference."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mlplatform.arrays import FloatArray, IntArray
+from mlplatform.dsp import denoising, detection, shrinkage
+from mlplatform.dsp.baseline import remove_baseline
+from mlplatform.dsp.mains import check_mains, remove_mains
+from mlplatform.dsp.noise import snr_db
+from mlplatform.dsp.sounds import fir, wavelet_chain
+from mlplatform.dsp.sounds.envelopes import check_sound
+from mlplatform.errors import InputError, unknown, warn
+from mlplatform.io.channels import ARBITRARY, Kind, kind
+from mlplatform.io.reading import EXTENSIONS
+from mlplatform.recording import Recording
+
+ECG_METHODS = ("ecg", "live", "wavelet")
+METHODS = (*ECG_METHODS, "fir", "fir-paper", *wavelet_chain.FORMS)
+# The options that only some methods take. All take mains_hz.
+_OWN_OPTIONS = {
+    "baseline": ECG_METHODS,
+    **dict.fromkeys(("wavelet", "level", "rule", "scaling"), ("wavelet",)),
+    "mode": ("wavelet", *wavelet_chain.FORMS),
+    **dict.fromkeys(("taps", "window", "rate_hz"), ("fir", "fir-paper")),
+}
+_EXCERPT_S = 20.0
+_QRS_HALF_S = 0.06
+_AUDIO_HZ = 1000
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to clean. None leaves a choice to the method, and the method to the kind of signal."""
+
+    method: str | None = None
+    baseline: bool | None = None
+    mains_hz: float | None = None
+    wavelet: str | None = None
+    level: int | None = None
+    mode: str | None = None
+    rule: str | None = None
+    scaling: str | None = None
+    taps: int | None = None
+    window: str | None = None
+    rate_hz: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.mains_hz is not None:
+            check_mains(self.mains_hz)
+        shrinkage.shrink([], **self.given("wavelet", "level", "mode", "rule", "scaling"))
+        fir.check_design(self.taps, self.window or "hann")
+        if self.method is not None:
+            if self.method not in METHODS:
+                raise unknown("method", self.method, METHODS, where="--method")
+            self.check_fits(self.method)
+
+    def given(self, *names: str) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    def check_fits(self, method: str) -> None:
+        for name in self.given(*_OWN_OPTIONS):
+            if method not in _OWN_OPTIONS[name]:
+                raise InputError(
+                    f"--{name.removesuffix('_hz')} does nothing for the method {method}. "
+                    f"Leave it out, or pass --method {' or '.join(_OWN_OPTIONS[name])}."
+                )
+
+
+class Excerpt(NamedTuple):
+    """The middle of the primary channel, for drawing."""
+
+    before: FloatArray
+    after: FloatArray
+    fs: float
+    start_s: float
+    unit: str
+
+
+class Outcome(NamedTuple):
+    """What is worth keeping about a cleaned recording once it has been written."""
+
+    figures: dict[str, str | float]
+    excerpt: Excerpt
+
+    @property
+    def is_ecg(self) -> bool:
+        return self.figures["method"] in ECG_METHODS
+
+
+def clean(recording: Recording, settings: Settings) -> tuple[Recording, Outcome]:
+    """The cleaned recording: every lead of an ECG, or the primary channel of a sound."""
+    method = settings.method or ("fir" if _is_sound(recording) else "ecg")
+    settings.check_fits(method)
+    known = recording.signal[np.isfinite(recording.signal)]
+    if not len(known) or not np.ptp(known):
+        raise InputError(
+            f"{recording.name} is silent or flat in {recording.channels[recording.primary]}, so there is "
+            "nothing to clean. Check the recording, or choose another channel with --channel."
+        )
+    work = _clean_ecg if method in ECG_METHODS else _clean_sound
+    cleaned, before, own = work(recording, method, settings)
+    after, fs = cleaned.signal, cleaned.fs
+    figures: dict[str, str | float] = {"record": recording.name, "method": method, "fs": fs}
+    figures["changed_pct"] = 100 * float(np.nanstd(before - after) / np.nanstd(before))
+    figures["missing_s"] = float(np.isnan(after).sum() / fs)
+    first = max(len(after) - int(_EXCERPT_S * fs), 0) // 2
+    shown = (signal[first : first + int(_EXCERPT_S * fs)].copy() for signal in (before, after))
+    excerpt = Excerpt(next(shown), next(shown), fs, first / fs, cleaned.units[cleaned.primary])
+    return cleaned, Outcome(figures | own, excerpt)
+
+
+def _is_sound(recording: Recording) -> bool:
+    if not recording.has_waveform:
+        return False
+    named = kind(recording.channels[recording.primary], recording.units[recording.primary])
+    is_audio = any(file.suffix.lower() in (".wav", ".flac") for file in recording.files)
+    return named == Kind.HEART_SOUND or (named > Kind.ECG and is_audio and recording.fs >= _AUDIO_HZ)
+
+
+def _clean_ecg(
+    recording: Recording, method: str, settings: Settings
+) -> tuple[Recording, FloatArray, dict[str, float]]:
+    fs = recording.fs
+    kinds = [kind(name, unit) for name, unit in zip(recording.channels, recording.units, strict=True)]
+    own = kinds[recording.primary]
+    samples = recording.samples.copy()
+    for column, its in enumerate(kinds):
+        # Beside named leads, a channel of unknown kind is some other signal.
+        if column == recording.primary or its <= Kind.ECG or its == own == Kind.UNKNOWN:
+            samples[:, column] = _clean_lead(samples[:, column], fs, method, settings)
+    before, after = recording.signal, np.ascontiguousarray(samples[:, recording.primary])
+    beats, _ = detection.analyse(after, fs)
+    if not len(beats):
+        warn(f"{recording.name}: no heartbeat was found. If it is a heart sound, pass --method fir.")
+    figures = {
+        "snr_db": snr_db(after, before - np.nanmean(before - after)),
+        "removed_rms": float(np.nanstd(before - after)),
+        "beats": len(beats),
+        "qrs_change_pct": qrs_change_pct(before, after, beats, fs),
+    }
+    return recording.replace(samples=samples, adc=None), before, figures
+
+
+def _clean_lead(lead: FloatArray, fs: float, method: str, settings: Settings) -> FloatArray:
+    if settings.mains_hz is not None:
+        lead = remove_mains(lead, fs, settings.mains_hz)
+    if method == "wavelet":
+        lead = shrinkage.shrink(lead, **settings.given("wavelet", "level", "mode", "rule", "scaling"))
+    else:
+        lead = denoising.denoise(lead, fs, method="live" if method == "live" else "default")
+    return remove_baseline(lead, fs) if settings.baseline else lead
+
+
+def qrs_change_pct(before: FloatArray, after: FloatArray, beats: IntArray, fs: float) -> float:
+    """The median change in the beats' peak-to-peak amplitude. Noise that was removed lowers it too."""
+    at = beats[:, None] + np.arange(-int(_QRS_HALF_S * fs), int(_QRS_HALF_S * fs) + 1)
+    old, new = (np.ptp(signal.take(at, mode="clip"), axis=1) for signal in (before, after))
+    whole = (old > 0) & np.isfinite(new)
+    return 100 * float(np.median(new[whole] / old[whole]) - 1) if whole.any() else np.nan
+
+
+def _clean_sound(
+    recording: Recording, method: str, settings: Settings
+) -> tuple[Recording, FloatArray, dict[str, float]]:
+    before, fs = recording.signal, recording.fs
+    check_sound(fs, recording.duration_s)
+    if settings.mains_hz is not None:
+        before = remove_mains(before, fs, settings.mains_hz)
+    changes: dict[str, Any] = {}
+    if method in wavelet_chain.FORMS:
+        after = wavelet_chain.denoise_sounds(before, fs, form=method, **settings.given("mode"))
+    else:
+        preset = {"taps": fir.PAPER_TAPS} if method == "fir-paper" else {"rate_hz": fs}
+        before, after, fs = fir.fir_chain(
+            before, fs, **(preset | settings.given("taps", "window", "rate_hz"))
+        )
+        changes["units"] = [ARBITRARY]
+    if fs != recording.fs:
+        changes |= {"fs": fs, "annotations": None, "beats": None}
+    figures = fir.measures(before, after, fs)._asdict() | {"peak_snr_db": wavelet_chain.peak_snr_db(after)}
+    peak = float(np.nanmax(np.abs(after)))
+    if "units" in changes or recording.units[recording.primary] == ARBITRARY:
+        # A filter overshoots, and a player clips whatever is beyond 1.
+        before, after = (signal / max(peak / 0.99, 1.0) for signal in (before, after))
+    return recording.with_signal(after, **changes), before, figures
+
+
+def recordings_in(folder: Path) -> list[Path]:
+    """A folder's recordings, each once. Beside binary recordings, text files are taken for labels."""
+    files = sorted(file for file in folder.iterdir() if file.is_file() and not file.name.startswith("."))
+    files = [file for file in files if file.suffix.lower() in EXTENSIONS]
+    names = {file.name for file in files}
+    twin = {".hea": ".wav", ".mat": ".hea"}
+    files = [file for file in files if file.stem + twin.get(file.suffix, "/") not in names]
+    binary = [file for file in files if file.suffix.lower() not in (".csv", ".tsv", ".txt", ".rr", ".ibi")]
+    if not files:
+        raise InputError(f"{folder} holds no recording that we read. Name the folder that has the files.")
+    if binary and (text := [file.name for file in files if file not in binary]):
+        listed = ", ".join(text[:3]) + (", ..." if len(text) > 3 else "")
+        warn(f"{folder}: left out {len(text)} text file(s) ({listed}). Name any that is a recording.")
+    return binary or files
