@@ -19,7 +19,7 @@ _MITDB = DS1 | DS2 | _names("102 104 107 217")
 _NIGHTS = "slp(?:01[ab]|02[ab]|03|04|14|16|32|37|41|45|48|59|60|61|66|67x)"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Database:
     name: str
     record: str
@@ -33,7 +33,7 @@ class Database:
 
     def holds(self, file: Path) -> bool:
         """Whether ``file`` is the header of one of its records, by what it says as well as by its name."""
-        if file.suffix != ".hea" or not re.fullmatch(self.record, file.stem):
+        if file.suffix != ".hea" or not re.fullmatch(self.record, file.stem) or not file.is_file():
             return False
         with file.open(encoding="latin-1") as header:
             lines = [line for line in header.read(4096).splitlines() if line and not line.startswith("#")]

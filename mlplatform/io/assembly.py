@@ -68,6 +68,7 @@ def assemble(
     ]
     columns = alike if channel is None else [primary]
     limits.check_extent(path, rate, lead.n_samples, len(columns))
+    limits.check_allowance(path, lead.n_samples * len(columns))
     if not lead.n_samples:
         raise InputError(f"{path} holds no samples. Export or fetch it again.")
     if channel is None and (others := [names[at] for at in range(len(names)) if at not in alike]):

@@ -76,7 +76,7 @@ class _Reader:
 def open_audio(path: Path, fs: float | None) -> Contents:
     n_samples = checked_length(path)
     with _opened(path) as sound:
-        bits, container = _PCM_BITS.get(sound.subtype), "FLAC" if sound.format == "FLAC" else "WAV"
+        bits = _PCM_BITS.get(sound.subtype)
         ours = _described(sound.comment, sound.samplerate, sound.channels, n_samples)
         plain = [Channel("", ARBITRARY, sound.samplerate, n_samples)] * sound.channels
     held = ours or plain
@@ -85,7 +85,7 @@ def open_audio(path: Path, fs: float | None) -> Contents:
         held = [
             Channel(one.name, one.unit, one.fs, n_samples, Adc(2.0 ** (bits - 1), 0, bits)) for one in held
         ]
-    return Contents(container, [path], held, _Reader(path, grids))
+    return Contents([path], held, _Reader(path, grids))
 
 
 def _described(comment: str, whole_rate: int, width: int, n_samples: int) -> list[Channel] | None:

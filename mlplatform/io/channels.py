@@ -21,7 +21,7 @@ _LEAD = re.compile(
 _LEAD_II = re.compile(r"(?:^|[^a-z]|ml|lead|ecg|ekg|^d)ii(?![a-z])")
 _SOUND = re.compile(r"pcg|phono|heart ?sound")
 _NOT_A_WAVEFORM = re.compile(
-    r"imp[eé]d|quality|status|marker|event|trigger|label|annot|batter|lead ?off|rate|bpm|peak|"
+    r"imp[eé]d|quality|status|marker|event|trigger|label|annot|comment|note|symbol|stage|batter|lead ?off|rate|bpm|peak|"
     r"(?<![a-z])(?:hr|rri?|ibi|nseq|class|flag|id|subject|patient)(?![a-z])"
 )
 _OTHER_SIGNAL = re.compile(
@@ -48,13 +48,18 @@ def voltage(unit: str) -> str | None:
 
 def kind(name: str, unit: str) -> Kind:
     words = _plain(name)
-    if _NOT_A_WAVEFORM.search(words) or "ohm" in unit.lower():
+    if is_derived(name) or "ohm" in unit.lower():
         return Kind.OTHER
     if _ECG.search(words) or _LEAD.fullmatch(words):
         return Kind.LEAD_II if _LEAD_II.search(words) else Kind.ECG
     if _SOUND.search(words):
         return Kind.HEART_SOUND
     return Kind.OTHER if _OTHER_SIGNAL.search(words) else Kind.UNKNOWN
+
+
+def is_derived(name: str) -> bool:
+    """Whether the name is that of a rate, a flag or a remark, and not of anything sampled."""
+    return _NOT_A_WAVEFORM.search(_plain(name)) is not None
 
 
 def distinct(names: Sequence[str]) -> list[str]:

@@ -70,7 +70,6 @@ class Timeline:
 class Contents:
     """Channels with a way to read them, or else a timeline."""
 
-    format: str
     files: list[Path]
     channels: Sequence[Channel] = ()
     reader: Reader | None = None

@@ -81,7 +81,7 @@ def _counts(raw: NDArray[np.uint8], sample_bytes: int) -> FloatArray:
 
 def open_edf(path: Path, fs: float | None) -> Contents:
     header = read_header(path)
-    contents = Contents("BDF" if header.sample_bytes == 3 else "EDF", [path])
+    contents = Contents([path])
     signals = tuple(one for one in header.signals if one.per_record and not one.is_annotations)
     record_onsets_s, notes = _annotations(header)
     origin_s = record_onsets_s[0] if signals and len(record_onsets_s) else 0.0

@@ -59,7 +59,7 @@ def _printable(text: str) -> str:
 
 
 def write_edf(recording: Recording, scratch: Path, path: Path) -> None:
-    """Signals, with gaps as annotations over zeros, and the annotations that are words."""
+    """Signals, with gaps as annotations over zeros, and the recording's own annotations."""
     found, fs = extents(recording), recording.fs
     labels = _labels(recording.channels)
     scales = [
@@ -67,12 +67,7 @@ def write_edf(recording: Recording, scratch: Path, path: Path) -> None:
     ]
     per_record, record_s = _record(fs, recording.n_samples)
     n_records = -(-recording.n_samples // per_record)
-    notes = [
-        note
-        for marks in recording.annotations.values()
-        if (marks.symbol == "").all()
-        for note in _notes(marks, fs)
-    ]
+    notes = [note for marks in recording.annotations.values() for note in _notes(marks, fs)]
     for label, extent in zip(labels, found, strict=True):
         notes += [
             (start / fs, (stop - start) / fs, f"{MISSING}@@{label}") for start, stop in extent.gaps.tolist()

@@ -1,5 +1,8 @@
 """The most that a file may claim. Each is checked from the header, before anything is allocated."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from mlplatform.errors import InputError
@@ -15,6 +18,30 @@ MAX_SIDE_FILE_BYTES = 256 << 20
 # A gap costs the file nothing and the reader eight bytes a sample.
 _FREE_GAP_VALUES = 100_000_000
 _GAP_VALUES_PER_VALUE = 10
+
+_allowance: ContextVar[float] = ContextVar("allowance", default=float("inf"))
+
+
+class TooLarge(InputError):
+    """A file decodes to more than :func:`at_most` allows."""
+
+
+@contextmanager
+def at_most(values: int) -> Iterator[None]:
+    """Within the block, refuse a recording of more samples times channels than this, before it is decoded."""
+    token = _allowance.set(values)
+    try:
+        yield
+    finally:
+        _allowance.reset(token)
+
+
+def check_allowance(path: Path, values: float) -> None:
+    if values > _allowance.get():
+        raise TooLarge(
+            f"{path} decodes to more than the {_allowance.get():,} values that are allowed here. "
+            "Send a shorter recording, or one channel."
+        )
 
 
 def check_channels(path: Path, count: int) -> None:

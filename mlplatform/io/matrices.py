@@ -66,7 +66,7 @@ class _NpyReader:
 
 def open_npy(path: Path, fs: float | None) -> Contents:
     n_samples, width = _mapped(path).shape
-    return Contents("NPY", [path], [Channel("", "", None, n_samples)] * width, _NpyReader(path))
+    return Contents([path], [Channel("", "", None, n_samples)] * width, _NpyReader(path))
 
 
 def open_mat(path: Path, fs: float | None) -> Contents:
@@ -89,7 +89,7 @@ def open_mat(path: Path, fs: float | None) -> Contents:
             held.append(Channel(name if table.shape[1] == 1 else f"{name}{at + 1}", "", rate, longest))
     shorter = [name for name, table in tables.items() if len(table) < longest]
     notes = [f"Left out, since they are shorter than the signal: {', '.join(shorter)}."] if shorter else []
-    return Contents("MAT", [path], held, InMemory(columns), notes=notes)
+    return Contents([path], held, InMemory(columns), notes=notes)
 
 
 def _variables(path: Path) -> dict[str, Any]:
@@ -100,6 +100,7 @@ def _variables(path: Path) -> dict[str, Any]:
             listed = matlab.whosmat(file)
             shapes = {name: shape for name, shape, kind in listed if _NUMERIC.fullmatch(kind)}
             claimed = sum(math.prod(map(int, shape)) for shape in shapes.values())
+            limits.check_allowance(path, claimed)
             packing = _BEST_DEFLATE_RATIO if matlab.matfile_version(file)[0] else 1
             if claimed > min(_MOST_MAT_VALUES, packing * path.stat().st_size):
                 raise InputError(
@@ -132,4 +133,4 @@ def _physiobank(path: Path, info: Path, counts: Any) -> Contents:
         adc = Adc(float(gain) or 200.0, float(base), 16)
         columns.append(np.where(row == _ATM_INVALID, np.nan, (row - adc.baseline) / adc.gain))
         held.append(Channel(name, unit, float(rate[1]), len(row), adc))
-    return Contents("PhysioBank MAT", [path, info], held, InMemory(columns))
+    return Contents([path, info], held, InMemory(columns))

@@ -109,4 +109,4 @@ def _open_ecgz(path: Path, fs: float | None) -> Contents:
         for name, one in whole.annotations.items()
     }
     held = [Channel(name, unit, whole.fs, whole.n_samples, adc) for name, unit, adc in described]
-    return Contents("ECGZ", [path], held, whole.window, marks=marks, notes=list(whole.notes))
+    return Contents([path], held, whole.window, marks=marks, notes=list(whole.notes))

@@ -80,7 +80,7 @@ def open_wfdb(path: Path, fs: float | None) -> Contents:
     frame_rate = header.fs or fs
     if frame_rate is None:
         raise InputError(no_rate(path, "has no rate in its first line"))
-    contents = Contents("WFDB", [path], start=header.start)
+    contents = Contents([path], start=header.start)
     layout, segments = _segments(header, contents.files) if header.segments else (header.signals, None)
     contents.files += header.signal_files
     attach_annotations(contents, path.with_suffix(""), frame_rate)

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mlplatform.errors import InputError
+from mlplatform.errors import InputError, warn
 from mlplatform.files import atomic, check_output
 from mlplatform.io import channels
 from mlplatform.io.extent import Extent, extents, pieces
-from mlplatform.io.wfdb_annotations import encode_annotations
+from mlplatform.io.wfdb_annotations import ANNOTATORS, encode_annotations
 from mlplatform.recording import Adc, Recording
 
 # Sixteen bits do when they resolve a microvolt, and a range in this many steps.
@@ -30,12 +30,13 @@ def check_wfdb(path: Path, inputs: Iterable[Path]) -> None:
 
 
 def write_wfdb(recording: Recording, path: Path, inputs: list[Path]) -> None:
-    """The header, the signal file, and the annotations that came from WFDB files."""
-    marks = {
-        path.with_suffix(f".{name}"): each
-        for name, each in recording.annotations.items()
-        if re.fullmatch(r"\w+", name) and name not in ("hea", "dat") and (each.symbol != "").any()
-    }
+    """The header, the signal file, and a file for each annotator."""
+    marks = {path.with_suffix(f".{name}"): each for name, each in recording.annotations.items()}
+    for stale in sorted({path.with_suffix(f".{name}") for name in ANNOTATORS} - set(marks)):
+        if stale.exists():
+            warn(
+                f"{stale} was there before, and will be read as annotations of {path.name}. Delete it if it is not."
+            )
     for file in marks:
         check_output(file, inputs)
     found = extents(recording)

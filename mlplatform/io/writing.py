@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -34,7 +35,9 @@ def write(recording: Recording, path: str | os.PathLike[str], *, inputs: Iterabl
     check_recording(path, protected)
     if not recording.has_waveform or not recording.n_samples:
         raise InputError(f"{recording.name} has no waveform to write to {path}. Name a file with samples.")
-    suffix = path.suffix.lower()
+    suffix, lost = path.suffix.lower(), left_behind(recording, path)
+    kept = {name: marks for name, marks in recording.annotations.items() if name not in lost}
+    recording = recording.replace(annotations=kept)
     if suffix == ".hea":
         write_wfdb(recording, path, protected)
         return
@@ -49,6 +52,17 @@ def write(recording: Recording, path: str | os.PathLike[str], *, inputs: Iterabl
             from mlplatform.io.audio import write_wav
 
             write_wav(recording, scratch, path)
+
+
+def left_behind(recording: Recording, path: Path) -> list[str]:
+    """The annotators that ``path`` cannot hold. WFDB keeps marks with symbols, and EDF+ those of words alone."""
+    lost = []
+    for name, marks in recording.annotations.items():
+        worded = bool((marks.symbol == "").all())
+        as_file = not worded and re.fullmatch(r"\w+", name) and name not in ("hea", "dat")
+        if not {".hea": as_file, ".edf": worded}.get(path.suffix.lower()):
+            lost.append(name)
+    return lost
 
 
 def _write_csv(recording: Recording, path: Path) -> None:

@@ -1,0 +1,144 @@
+"""Which files in a folder are recordings, and which hold whose labels."""
+
+import contextlib
+import os
+import re
+from collections import defaultdict
+from pathlib import Path
+
+from mlplatform.datasets.loading import EDF, TEXT
+from mlplatform.errors import InputError
+from mlplatform.io import edf_header
+from mlplatform.io.reading import EXTENSIONS
+from mlplatform.io.text_files import chunks, lines_of
+
+_MOST_FILES = 1_000_000
+_NOT_DATA = ("mlruns", "__MACOSX", "__pycache__", "node_modules")
+_LABEL_ENDING = re.compile(
+    r"[-_. ]+(?:labels?|annotations?|ann|hypnogram|hypno|hyp|(?:sleep[-_ ]?)?(?:stages?|scoring)|events|beats)$"
+)
+_SIGNAL_ENDING = re.compile(r"[-_. ]+(?:psg|ecg|ekg|pcg|rr|signals?)$")
+_SHARED_TABLES = ("labels", "annotations")
+_FEWEST_ROWS = 30
+_GLANCE_LINES = 3000
+_PREFERRED = (".hea", *EDF, ".ecgz", ".flac", ".wav", ".mat", ".npy")
+
+
+def files_under(folder: Path) -> list[Path]:
+    """Every file but hidden ones and editors' locks, through linked folders too, each folder once."""
+    found: list[Path] = []
+    seen = {folder.resolve()}
+    for place, folders, names in os.walk(folder, followlinks=True):
+        wanted = {
+            Path(place, name).resolve(): name
+            for name in sorted(folders)
+            if name[0] != "." and name not in _NOT_DATA
+        }
+        folders[:] = [name for real, name in wanted.items() if real not in seen]
+        seen.update(wanted)
+        found += [Path(place, name) for name in sorted(names) if not name.startswith((".", "~$"))]
+        if len(found) > _MOST_FILES:
+            raise InputError(f"{folder} holds over {_MOST_FILES:,} files. Name the folder of the recordings.")
+    return found
+
+
+def parts_of(header: Path) -> list[Path]:
+    """The signal files and segments that a WFDB header names. A broken header is reported when it is read."""
+    with contextlib.suppress(OSError), header.open(encoding="latin-1") as file:
+        lines = [
+            line.split()[0]
+            for line in file.read(1 << 24).splitlines()
+            if line.strip() and line.strip()[0] != "#"
+        ]
+        ending = ".hea" if lines and "/" in lines[0] else ""
+        return [header.parent / f"{name}{ending}" for name in lines[1:] if name != "~"]
+    return []
+
+
+def sort_out(files: list[Path]) -> tuple[list[Path], list[Path], list[Path]]:
+    """The recordings, the files of labels, and the files that might have been either and are neither."""
+    parts = {part for file in files if file.suffix == ".hea" for part in parts_of(file) if part != file}
+    by_stem: dict[Path, list[Path]] = defaultdict(list)
+    labels, strays = [], []
+    for file in files:
+        if file.suffix.lower() not in EXTENSIONS or file in parts:
+            continue
+        match _role(file):
+            case "recording":
+                by_stem[file.with_suffix("")].append(file)
+            case "labels":
+                labels.append(file)
+            case _:
+                strays.append(file)
+    recordings = []
+    for copies in by_stem.values():
+        # The same recording in a second format would count as a second subject.
+        copies.sort(key=lambda file: (*_PREFERRED, file.suffix.lower()).index(file.suffix.lower()))
+        recordings.append(copies[0])
+        strays += copies[1:]
+    return recordings, labels, strays
+
+
+def _role(file: Path) -> str:
+    """A file that cannot be told counts as a recording, so that its fault is reported and not passed over."""
+    suffix = file.suffix.lower()
+    named_as_labels = _LABEL_ENDING.search(file.stem.lower()) or file.stem.lower() in _SHARED_TABLES
+    if not file.is_file():
+        return "recording"
+    with contextlib.suppress(InputError, OSError):
+        if suffix in EDF:
+            only_notes = all(signal.is_annotations for signal in edf_header.read_header(file).signals)
+            return "labels" if only_notes else "recording"
+        if suffix in TEXT and not named_as_labels:
+            return _role_of_text(file)
+    return "labels" if named_as_labels and suffix in (*TEXT, *EDF) else "recording"
+
+
+def _role_of_text(file: Path) -> str:
+    from mlplatform.io.label_tables import holds_labels
+
+    with contextlib.closing(chunks(file)) as pieces:
+        lines = lines_of(next(pieces, ""), file)[:_GLANCE_LINES]
+    if holds_labels(file, lines):
+        return "labels"
+    rows = sum(
+        re.match(r"[\s\"',;\[]*[-+−]?[.,]?\d[-+\d.,:/eET]*(?:[\s\"';|Z]|$)", line) is not None
+        for line in lines
+    )
+    of_records = re.match(r"\W*(?:record|file)\b", lines[0], re.IGNORECASE) and re.search("[,;\t]", lines[0])
+    return "recording" if rows >= _FEWEST_ROWS and not (of_records and "sample" in lines[0]) else "stray"
+
+
+class LabelFiles:
+    """Finds a recording's labels by name: ``night.edf`` has ``night.csv`` or ``night-hypnogram.edf``."""
+
+    def __init__(self, files: list[Path]) -> None:
+        self._by_stem: dict[str, list[Path]] = defaultdict(list)
+        for file in files:
+            self._by_stem[_stem(file, _LABEL_ENDING)].append(file)
+
+    def of(self, recording: Path, *, name_is_unique: bool) -> Path | None:
+        for stem in (recording.stem.lower(), _stem(recording, _SIGNAL_ENDING)):
+            found = self._by_stem.get(stem, [])
+            beside = [file for file in found if file.parent == recording.parent]
+            found = beside or (found if name_is_unique else [])
+            if len(found) > 1:
+                raise InputError(
+                    f"{recording} has several files of labels: {', '.join(file.name for file in found)}. Take one "
+                    "away, or name the right one in a manifest.csv."
+                )
+            if found:
+                return found[0]
+        return None
+
+    def shared_by(self, recording: Path) -> Path | None:
+        """The nearest ``labels.csv`` above a recording."""
+        tables = [file for name in _SHARED_TABLES for file in self._by_stem.get(name, [])]
+        above = [file for file in tables if file.parent in recording.parents]
+        return max(above, key=lambda file: len(file.parts), default=None)
+
+
+def _stem(file: Path, ending: re.Pattern[str]) -> str:
+    stem = ending.sub("", file.stem.lower())
+    # In Sleep-EDF the last letter is the scorer's: SC4001E0-PSG goes with SC4001EC-Hypnogram.
+    return stem[:-1] if re.fullmatch(r"(?:sc4|st7)\d{3}[a-z]\w", stem) else stem

@@ -1,0 +1,98 @@
+"""One recording of a folder, read together with its labels."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+
+from mlplatform.errors import InputError, warn
+from mlplatform.io.assembly import assemble
+from mlplatform.io.contents import LABELS, Contents, Marks
+from mlplatform.io.reading import named_errors, open_file
+from mlplatform.io.wfdb_annotations import attach_annotations, read_annotations
+from mlplatform.recording import Annotations, Recording
+
+TEXT = (".csv", ".tsv", ".txt")
+EDF = (".edf", ".bdf", ".rec")
+_DAY_S = 86400
+_NO_DATE = datetime(1985, 1, 1)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a recording and its labels are, and how to read them."""
+
+    file: Path
+    name: str
+    subject: str | None = None
+    labels: Path | str | None = None
+    """A file of labels, or the class of the whole recording."""
+    fs: float | None = None
+    channel: str | None = None
+    units: str | None = None
+
+    def load(self) -> Recording:
+        with named_errors(self.file):
+            contents = open_file(self.file, self.fs)
+            recording = assemble(contents, self.name, fs=self.fs, channel=self.channel, units=self.units)
+            annotations, files = dict(recording.annotations), list(recording.files)
+            if self.labels is None and self.file.suffix != ".hea":
+                beside = Contents(list(files), damage=contents.damage)
+                attach_annotations(beside, self.file.with_suffix(""), recording.fs)
+                annotations |= {
+                    name: marks.inside(recording.fs, recording.n_samples)
+                    for name, marks in beside.marks.items()
+                }
+                files = beside.files
+            if isinstance(self.labels, Path):
+                annotations[LABELS] = self._from_file(self.labels, recording, contents)
+                files.append(self.labels)
+            elif self.labels is not None:
+                annotations[LABELS] = Annotations.of([0], duration=recording.n_samples, text=self.labels)
+        # Without this, training would go on with whichever annotator is left, such as a detector's.
+        if contents.damage and (self.labels is None or not recording.has_waveform):
+            raise InputError(contents.damage[0])
+        return recording.replace(subject=self.subject, annotations=annotations, files=files)
+
+    def _from_file(self, path: Path, recording: Recording, contents: Contents) -> Annotations:
+        if path.suffix.lower() in EDF:
+            marks = _hypnogram(path, recording, contents.start)
+        elif path.suffix.lower() in TEXT:
+            from mlplatform.io.label_tables import read_labels
+
+            names = {self.name, self.name + self.file.suffix, self.file.name, self.file.stem}
+            marks = read_labels(path, recording, contents.start, {name.casefold() for name in names})
+        else:
+            # The record's own reading of it knows the frame rate, which need not be the channel's.
+            own = contents.marks.get(path.suffix[1:]) if path in contents.files else None
+            marks = own or read_annotations(path, recording.fs)
+        placed = marks.inside(recording.fs, recording.n_samples)
+        if not len(placed):
+            raise InputError(
+                f"{path} has no label within the {recording.duration_s:g} s of {self.file.name}. Check that they "
+                "belong together, and that times count from the recording's start."
+            )
+        if len(placed) < len(marks):
+            warn(
+                f"{path}: {len(marks) - len(placed)} of its {len(marks)} labels lie outside {self.file.name}."
+            )
+        return placed
+
+
+def _hypnogram(path: Path, recording: Recording, start: datetime | None) -> Marks:
+    """The annotations of a second EDF+ file, moved by the difference between the two files' start times."""
+    scoring = open_file(path, None)
+    if LABELS not in scoring.marks:
+        raise InputError(f"{path} has no annotations. Name the EDF+ file that holds the labels.")
+    marks = scoring.marks[LABELS]
+    if start is None or scoring.start is None or _NO_DATE in (start.replace(microsecond=0), scoring.start):
+        return marks
+    shift_s = (scoring.start - start).total_seconds()
+    if _NO_DATE.date() in (start.date(), scoring.start.date()):
+        # A file that was made anonymous has lost its date and kept its time of day.
+        shift_s = (shift_s + _DAY_S / 2) % _DAY_S - _DAY_S / 2
+    if abs(shift_s) >= 1:
+        side = "after" if shift_s > 0 else "before"
+        warn(
+            f"{path} starts {abs(shift_s):,.0f} s {side} {recording.name}, and its labels were moved to match."
+        )
+    return replace(marks, onset_s=marks.onset_s + shift_s)

@@ -1,0 +1,201 @@
+"""Tables of times and labels: spans, instants, or one sleep stage a line."""
+
+import re
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from mlplatform.arrays import FloatArray
+from mlplatform.errors import InputError, warn
+from mlplatform.io.contents import Marks
+from mlplatform.io.text_files import SPACES, grouping_mark, number, shown, words
+from mlplatform.io.text_tables import FILE_HEADING, LABEL_HEADING, Table, parse_table, read_table
+from mlplatform.io.text_times import DAY_S, Clock, is_clock, seconds_per, unwrapped
+from mlplatform.recording import Recording
+
+_EPOCH_S = 30.0
+_AND_UNIT = r"(?: ?time)?(?: in)?(?: \w+)?(?: mm ss(?: \w+)?)?"
+_ROLES = {
+    "record": FILE_HEADING,
+    "label": LABEL_HEADING,
+    "end": rf"(?:end|stop|offset|finish|to){_AND_UNIT}",
+    "duration": rf"(?:duration|dur|length){_AND_UNIT}",
+    "sample": r"(?:r ?peak|beat|peak)? ?samples?(?: (?:no|nr|number|index))?|r ?peaks?",
+    "epoch": r"epoch(?: (?:no|nr|number|index))?",
+    "start": rf"(?:(?:recording|elapsed|clock) )?(?:start|onset|begin|from|time|timestamp|t|seconds){_AND_UNIT}",
+}
+_BEST_LABEL = r"labels?|class|(?:sleep ?)?stage"
+_TIMES = ("start", "sample", "epoch")
+_MOST_STAGES = 12
+_LONGEST_NIGHT_EPOCHS = 3000
+_SLACK_S = 60.0
+
+
+def _with_label(path: Path, lines: list[str] | None) -> Table:
+    """The table, with its best column of labels in the role ``label``; without headings, roles go by place."""
+    table = read_table(path, _ROLES, "label") if lines is None else parse_table(path, lines, _ROLES, "label")
+    if not table.headings:
+        return _by_place(table)
+    best = [at for at, heading in enumerate(table.headings) if re.fullmatch(_BEST_LABEL, words(heading))]
+    return replace(table, places=table.places | {"label": best[0]}) if best else table
+
+
+def _is_time(cell: str) -> bool:
+    return is_clock(cell) or np.isfinite(np.float64(number(cell)))
+
+
+def _by_place(table: Table) -> Table:
+    rows = table.rows
+    timed = [len(cells) > 1 and _is_time(cells[0]) for _, cells in rows]
+    if sum(timed) <= len(rows) / 2:
+        return replace(
+            table, places={"label": 0}, rows=[(line, [table.separator.join(cells)]) for line, cells in rows]
+        )
+    # What comes before the first row with a time is a title.
+    rows = rows[timed.index(True) :]
+    spans = np.mean([len(cells) > 2 and _is_time(cells[1]) for _, cells in rows]) > 0.5
+    if table.separator == SPACES:
+        rows = [(line, [*cells[: 1 + spans], " ".join(cells[1 + spans :])]) for line, cells in rows]
+    first, second = (np.array([number([*cells, ""][at]) for _, cells in rows], dtype=float) for at in (0, 1))
+    if not spans:
+        counts = len(rows) > 1 and first[0] in (0, 1) and (np.diff(first) == 1).all()
+        return replace(table, places={"epoch" if counts else "start": 0, "label": 1}, rows=rows)
+    lengths = np.mean(second < first) > 0.2 or (len(rows) > 1 and np.ptp(second) == 0)
+    return replace(table, places={"start": 0, "duration" if lengths else "end": 1, "label": 2}, rows=rows)
+
+
+def holds_labels(path: Path, lines: list[str]) -> bool:
+    """Whether a text file that opens with ``lines`` is a table of labels, and not samples."""
+    table = _with_label(path, lines)
+    labels = table.column("label")
+    if table.headings:
+        return len(table.places) == len(list(filter(None, table.headings))) or "end" in table.places
+    if not labels or max(len(cells) for _, cells in table.rows) > len(table.places):
+        return False
+    few, numeric = len(set(labels)) <= _MOST_STAGES, [number(label) is not None for label in labels]
+    if len(table.places) == 1:
+        return (
+            few
+            and 10 <= len(labels) < _LONGEST_NIGHT_EPOCHS
+            and not any(re.search(r"\d\d", one) for one in labels)
+        )
+    return bool(np.mean(numeric) < 0.5 or (few and len(table.places) == 3 and all(map(str.isalnum, labels))))
+
+
+def read_labels(path: Path, recording: Recording, start: datetime | None, names: set[str]) -> Marks:
+    """The labels of ``recording``, which began at ``start``. A table for several knows it by one of ``names``."""
+    table = _with_label(path, None)
+    if "record" in table.places:
+        own = [cell.replace("\\", "/").casefold() in names for cell in table.column("record")]
+        table = replace(table, rows=[row for row, kept in zip(table.rows, own, strict=True) if kept])
+    if not table.rows:
+        raise InputError(f"{path} has no labels for {recording.name}. Add them, or take the recording out.")
+    labels = table.column("label")
+    if not table.places.keys() & set(_TIMES):
+        if len(table.headings) > 1 or len(labels[0].split(table.separator)) > (
+            3 if table.separator == SPACES else 1
+        ):
+            raise InputError(
+                f"{path} has no columns that we know as times and labels. Head them start_s, end_s, label; or "
+                "onset, duration, label; or time_s, label; or sample, label."
+            )
+        marks = Marks.of(np.arange(len(labels)) * _EPOCH_S, duration_s=_EPOCH_S, text=labels)
+        if abs(len(labels) * _EPOCH_S - recording.duration_s) > 2 * _EPOCH_S:
+            warn(
+                f"{path} has {len(labels)} stages, and {recording.name} has {recording.duration_s / _EPOCH_S:.0f} "
+                "epochs of 30 s. They were lined up from the start; give times if that is wrong."
+            )
+        return marks
+    if "" in labels:
+        warn(
+            f"{path}: left out {labels.count('')} row(s) without a label, the first at line {table.rows[labels.index('')][0]}."
+        )
+    onset_s, duration_s = _spans(table, recording, start)
+    named = np.array(labels) != ""
+    return Marks.of(onset_s[named], duration_s=duration_s[named], text=np.array(labels)[named])
+
+
+def _spans(table: Table, recording: Recording, start: datetime | None) -> tuple[FloatArray, FloatArray]:
+    role = next(role for role in _TIMES if role in table.places)
+    onset_s = _seconds(table, role, recording.fs)
+    duration_s = np.full(len(onset_s), _EPOCH_S if role == "epoch" else 0.0)
+    clocked = is_clock(table.column(role)[0])
+    if "end" in table.places:
+        duration_s = _seconds(table, "end", recording.fs) - onset_s
+        duration_s = duration_s % DAY_S if clocked else duration_s
+    elif "duration" in table.places:
+        duration_s = _seconds(table, "duration", recording.fs)
+    if (duration_s < 0).any():
+        line = table.rows[int((duration_s < 0).argmax())][0]
+        raise InputError(f"{table.path}, line {line}: the span ends before it starts. Mend its times.")
+    if role == "start" and "sample" in table.places and "end" in table.places:
+        # In a table of our own predictions, a beat lies inside its row's span.
+        at_s = _seconds(table, "sample", recording.fs)
+        if (at_s - onset_s > 1.5 / recording.fs).any():
+            return at_s, np.zeros(len(at_s))
+    if clocked:
+        onset_s = _from_start(table, unwrapped(onset_s), recording, start)
+    unstated = (
+        not clocked
+        and role == "start"
+        and not (table.headings and seconds_per(table.headings[table.places[role]]))
+    )
+    if unstated and np.mean(onset_s > recording.duration_s + _SLACK_S) > 0.5:
+        raise InputError(
+            f"{table.path}: read as seconds, most of its times lie past the end of {recording.name}, at "
+            f"{recording.duration_s:.0f} s. Name their unit in the heading: start_s, start_ms or sample."
+        )
+    return onset_s, np.nan_to_num(duration_s)
+
+
+def _seconds(table: Table, role: str, fs: float) -> FloatArray:
+    cells = table.column(role)
+    if any(map(is_clock, cells[:5])):
+        values = Clock().seconds(cells)
+    else:
+        mark = grouping_mark(cells)
+        values = np.array([number(cell, mark) for cell in cells], dtype=np.float64)
+        if role == "epoch":
+            values = (values - min(np.nanmin(values, initial=1), 1)) * _EPOCH_S
+        else:
+            values *= _unit_s(table, role, fs)
+    optional = role in ("end", "duration")
+    for (line, _), cell, value in zip(table.rows, cells, values, strict=True):
+        if not abs(value) < 1e15 and not (optional and number(cell) is not None and np.isnan(value)):
+            raise InputError(
+                f"{table.path}, line {line}: {shown(cell)} is not a time. Give seconds, or h:mm:ss."
+            )
+    return values
+
+
+def _unit_s(table: Table, role: str, fs: float) -> float:
+    """By the column's heading; an end or a duration without one has the unit of the start."""
+    for own in (role, "start", "sample") if table.headings else ():
+        heading = table.headings[table.places[own]] if own in table.places else ""
+        if heading and (own == "sample" or "sample" in words(heading)):
+            return 1 / fs
+        if heading and (own == "start" or seconds_per(heading)):
+            return seconds_per(heading) or 1.0
+    return 1.0
+
+
+def _from_start(
+    table: Table, clock_s: FloatArray, recording: Recording, start: datetime | None
+) -> FloatArray:
+    """Clock readings are the time since the start or the time of day: whichever opens within the recording."""
+    readings = [clock_s]
+    if start is not None:
+        start_s = (start - start.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
+        first_s = (clock_s[0] - start_s + _SLACK_S) % DAY_S - _SLACK_S
+        readings += [clock_s - clock_s[0] + first_s] if abs(first_s - clock_s[0]) > 1 else []
+    fitting = [times for times in readings if times[0] < recording.duration_s]
+    if len(fitting) > 1:
+        fitting = [times for times in fitting if times[-1] < recording.duration_s + _SLACK_S]
+    if len(fitting) != 1:
+        raise InputError(
+            f"{table.path}: its clock times cannot be placed in {recording.name} for certain. Give them as "
+            "seconds from the recording's start."
+        )
+    return fitting[0]

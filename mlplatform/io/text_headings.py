@@ -1,0 +1,182 @@
+"""What the lines above a table of samples say: names, units and the rate. Nothing else in them is kept."""
+
+import json
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from mlplatform.errors import InputError
+from mlplatform.io import channels
+from mlplatform.io.channels import Kind
+from mlplatform.io.spreadsheet import from_text
+from mlplatform.io.text_files import SPACES, is_comment, number, split, words
+from mlplatform.io.text_times import is_counter, is_time, seconds_per
+
+PRIVATE = re.compile(
+    r"name|patient|subject|birth|geburt|naissance|nacimiento|\b(?:dob|nom|nombre|nome|id|mrn)\b"
+)
+INTERVALS = re.compile(r"\b(?:r ?r[is]?|ibis?|nni?|pp|interbeat|intervals?)\b")
+
+_VALUE = r"(\d+(?:[.,' \u00a0\u202f]\d{3})?(?:[.,]\d+)?)"
+_RATE_KEY = re.compile(
+    r"sampl\w* ?(?:rate|freq)|^(?:fs|srate|sfreq|rate|frequency)(?: hz)?(?: \d|$)|abtast|echantillon|muestreo|"
+    r"campiona|amostra"
+)
+_FILTER = re.compile(r"filt|pass|notch|mains|line|band|cut|\b[hl]pf?\b")
+_HERTZ = re.compile(
+    rf"{_VALUE}\s*(k?)(?:hz|her[tc]z?|herzios|hercios|гц|герц|赫|ヘルツ|헤르츠)", re.IGNORECASE
+)
+_UNIT_WORD = re.compile(r"mmhg|nu|bpm|a ?u|adu|counts?|ohm|hh mm ss.*|m ss.*|.* sec")
+
+
+@dataclass
+class Headings:
+    names: list[str]
+    units: list[str]
+    fs: float | None = None
+    sensors_only: bool = False
+    """Whether the columns without a name are a device's own counters and switches."""
+
+
+def read_headings(path: Path, lines: Sequence[str], separator: str, filled: Sequence[bool]) -> Headings:
+    """``lines`` precede the samples; ``filled`` tells which of the columns hold anything."""
+    if any("opensignals" in line.lower() for line in lines[:5]) and any("{" in line for line in lines):
+        return _opensignals(path, lines, len(filled))
+    names, units = _names_and_units(lines, separator, filled)
+    pairs = [re.split(r"\s*[,;\t:=]+\s*", _bare(line).strip(",;\t "), maxsplit=1) for line in lines]
+    facts = {words(pair[0]): pair[1] for pair in pairs if len(pair) == 2}
+    # A watch translates its keys, so the unit is known by its value, and the rate then by its unit.
+    unit = next((value for key, value in facts.items() if _is_unit(key, value)), "")
+    if not any(names) and sum(filled) == 1 and unit:
+        lead = facts.get("lead") or facts.get("channel") or facts.get("labels") or ""
+        names = [lead if channels.kind(lead, "") <= Kind.ECG else "ECG"] * len(names)
+    units = [own or ("" if is_time(name) else unit) for name, own in zip(names, units, strict=True)]
+    return Headings(names, units, _rate(lines, any_key=bool(unit)))
+
+
+def _bare(line: str) -> str:
+    return line.replace('"', "").lstrip("#%/ \t")
+
+
+def _is_unit(key: str, value: str) -> bool:
+    return channels.voltage(value) is not None and (len(value) > 1 or key.startswith("unit"))
+
+
+def _rate(lines: Sequence[str], *, any_key: bool) -> float | None:
+    found = set()
+    for line in map(_bare, lines):
+        key, hertz = _RATE_KEY.search(words(line)), _HERTZ.search(line)
+        if key and not hertz:
+            hertz = re.search(rf"[:=,;\t ]{_VALUE}\s*()(?:sps|samples\W.*)?[,;\t ]*$", line)
+        if hertz and (key or (any_key and not _FILTER.search(words(line)))):
+            value = number(hertz[1]) or 0.0
+            # 1,000 Hz is a thousand, and 513,578 hertz is not half a million.
+            grouped = value < 50 and not hertz[2] and re.fullmatch(r"[1-9]\d?[.,]\d00", hertz[1])
+            found.add(value * (1000 if grouped or hertz[2] or "khz" in words(line).split() else 1))
+    return found.pop() if len(found) == 1 and all(found) else None
+
+
+def _names_and_units(
+    lines: Sequence[str], separator: str, filled: Sequence[bool]
+) -> tuple[list[str], list[str]]:
+    """The last row that names the columns, and the row of units under it."""
+    rows = [(_heading_cells(line, separator, len(filled)), is_comment(line)) for line in lines]
+    rows = [(cells, commented) for cells, commented in rows if cells]
+    units: list[str] = []
+    for cells, commented in reversed(rows):
+        known = any(map(_is_known, cells))
+        if all(_is_unit_cell(cell) for cell in cells if cell) and not units and len(rows) > 1:
+            units = [cell.strip("()[]") for cell in cells]
+        elif _names_columns(cells, filled) and (known or not (commented or _among_facts(cells, rows))):
+            width = max(len(cells), len(filled))
+            parts = [channels.split_unit(from_text(cell)) for cell in _padded(cells, width)]
+            stated = zip(parts, _padded(units, width), strict=True)
+            return [name for name, _ in parts], [own or below for (_, own), below in stated]
+    return _padded([], len(filled)), _padded(units if len(units) <= len(filled) else [], len(filled))
+
+
+def _heading_cells(line: str, separator: str, width: int) -> list[str]:
+    line = line.lstrip("#%/ ") if is_comment(line) and not re.match(r"#[,;\t]", line) else line
+    if separator != SPACES:
+        return split(line, separator)
+    if width == 1:
+        return split(line, "\t")
+    # Between blanks, a heading may have some of its own: "Time (s)   Lead II".
+    ways = (
+        split(line, SPACES),
+        re.split(r"\s+(?![\s(\[])", line.strip()),
+        re.split(r"\s{2,}|\t", line.strip()),
+    )
+    return next(([cell.strip("'\"") for cell in way] for way in ways if len(way) == width), [])
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    return (cells + [""] * width)[:width]
+
+
+def _is_known(cell: str) -> bool:
+    name, unit = channels.split_unit(cell)
+    if len(name.split()) > 3:
+        return False
+    named = is_time(name) or is_counter(name) or INTERVALS.search(words(name))
+    return bool(name and (named or unit or channels.kind(name, unit) != Kind.UNKNOWN))
+
+
+def _is_unit_cell(cell: str) -> bool:
+    unit = cell.strip("()[]")
+    alone = len(words(unit).split()) == 1 and seconds_per(unit) and not is_counter(unit)
+    return bool(channels.voltage(unit) or alone or _UNIT_WORD.fullmatch(words(unit)) or unit == "%")
+
+
+def _names_columns(cells: list[str], filled: Sequence[bool]) -> bool:
+    """Whether a row could be the headings, and is neither a title nor a key with its value."""
+    needed = [at for at, used in enumerate(filled) if used]
+    named = [at for at in needed if at < len(cells) and cells[at]]
+    if len(needed) == 1 and not any(map(_is_known, cells[1:])):
+        title = cells[0] if len(cells) == 1 else ":"
+        plain = not re.search(r"[:=,;]", title) and not PRIVATE.search(words(title))
+        return plain and (_is_known(title) or len(title.split()) == 1)
+    if (
+        len(cells) == 2
+        and (PRIVATE.search(words(cells[0])) or cells[0].endswith(":"))
+        and not _is_known(cells[1])
+    ):
+        return False
+    if _RATE_KEY.search(words(cells[0])) or (
+        len(cells) == 2 and words(cells[0]) in ("unit", "units", "lead")
+    ):
+        return False
+    # An index often has no heading. More cells than headings is a fault for the caller to name.
+    return len(named) >= 2 or (named == needed[1:] and bool(named))
+
+
+def _among_facts(cells: list[str], rows: list[tuple[list[str], bool]]) -> bool:
+    return len(cells) == 2 and sum(len(other) == 2 and not commented for other, commented in rows) > 2
+
+
+def _opensignals(path: Path, lines: Sequence[str], width: int) -> Headings:
+    """Each device lists its columns, and which sensor is on which. Values stay ADC counts."""
+    text = next(line for line in lines if "{" in line)
+    try:
+        described = text[text.index("{") : text.rindex("}") + 1]
+        # A spreadsheet that saves the line again wraps it in quotes and doubles those inside.
+        devices = json.loads(described.replace('""', '"') if text.startswith('"') else described)
+        names, units, rates = [], [], set()
+        for device in sorted(devices.values(), key=lambda device: device.get("position", 0)):
+            sensors = dict(zip(device["label"], device["sensor"], strict=True))
+            rates.add(float(device["sampling rate"]))
+            for column in device["column"]:
+                sensor = str(sensors.get(column, ""))
+                names.append(str(column) if sensor.upper() == "RAW" else sensor)
+                units.append("" if not sensor else "mV" if device.get("convertedValues") else "counts")
+        (fs,) = rates
+        if len(names) < width or not math.isfinite(fs):
+            raise ValueError("too few columns")
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+        raise InputError(
+            f"{path}: its OpenSignals header does not give one sampling rate and a name for each column. "
+            "Export it again, or delete the header and pass --fs."
+        ) from error
+    return Headings(names, units, fs, sensors_only=True)

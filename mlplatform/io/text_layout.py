@@ -1,0 +1,175 @@
+"""How a text file of samples is laid out, as its first lines show: separator, numbers, where the rows start."""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from mlplatform.arrays import FloatArray
+from mlplatform.errors import InputError
+from mlplatform.io import limits
+from mlplatform.io.text_files import (
+    SPACES,
+    common_separator,
+    declared_separator,
+    grouping_mark,
+    is_comment,
+    number,
+    split,
+)
+from mlplatform.io.text_headings import Headings, read_headings
+from mlplatform.io.text_times import is_clock
+
+_Holds = Literal["number", "clock", "text", "nothing"]
+_SURVEYED_LINES = 1500
+_SURVEYED_CELLS = 12_000
+_ENOUGH_TO_TELL = 100
+_ONE_COMMA = re.compile(r"\s*([-+−]?\d+)(?:,(\d+)(?:[eE][-+]?\d+)?)?[\s,]*")
+_SPACED_COMMAS = re.compile(r"\s*(?:[-+−]?[\d:]+(?:,\d+)?(?:[eE][-+]?\d+)?(?:\s+|$)){2,}")
+_NO_SEPARATOR = "\t"
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    place: int
+    name: str
+    unit: str
+    holds: _Holds
+    grouping: str
+    first_values: FloatArray
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    decimal: str
+    preamble: tuple[str, ...]
+    """The lines before the first row of samples."""
+    columns: tuple[Column, ...]
+    headings: Headings
+
+
+def sniff(path: Path, lines: list[str]) -> Layout:
+    lines = lines[:_SURVEYED_LINES]
+    body = [line for line in lines if not is_comment(line) and _opens_a_row(line)]
+    if not body:
+        raise InputError(
+            f"{path} has no rows of numbers in its first {len(lines):,} lines, so it is not a recording that we "
+            "read. Export the samples with one to a line."
+        )
+    separator = _separator(path, lines, body)
+    rows = [
+        split(line, separator)
+        for line in body[: max(_SURVEYED_CELLS // len(split(body[-1], separator) or [""]), 20)]
+    ]
+    limits.check_channels(path, max(map(len, rows)))
+    start = _first_row(path, lines, separator, rows)
+    rows = [
+        row for line in lines[start:][: len(rows)] if not is_comment(line) and (row := split(line, separator))
+    ]
+    cells = _by_column(rows)
+    holds = [_holds(column) for column in cells]
+    headings = read_headings(path, lines[:start], separator, [one != "nothing" for one in holds])
+    cells += [[""] * len(rows)] * (len(headings.names) - len(cells))
+    columns = []
+    for at, column in enumerate(cells):
+        mark = grouping_mark(column)
+        values = np.array([number(cell, mark) for cell in column], dtype=np.float64)
+        columns.append(Column(at, headings.names[at], headings.units[at], _holds(column), mark, values))
+    commas = any("," in cell for one in columns if one.holds == "number" for cell in cells[one.place])
+    return Layout(separator, "," if commas else ".", tuple(lines[:start]), tuple(columns), headings)
+
+
+def _opens_a_row(line: str) -> bool:
+    """Whether a line has a number for a cell, under any separator."""
+    return re.search(r"(?:^|[,;|\s\"'])[-+−–]?\.?\d[\d.:eE+-]*(?:$|[,;|\s\"'])", line) is not None
+
+
+def _separator(path: Path, lines: list[str], body: list[str]) -> str:
+    numeric = [line for line in body if not re.search(r"[^\W\d_eE]", line)]
+    body = numeric if len(numeric) > len(body) / 2 else body
+    separator = declared_separator(lines) or common_separator(body)
+    if separator == SPACES:
+        # A date with its time, or a number with its thousands apart, is one cell.
+        spaced = [line.strip() for line in body if len(line.split()) > 1]
+        alone = len(spaced) < len(body) / 2 or all(
+            re.fullmatch(r"-?\d\s\d{3}(?:[.,]\d+)?", one) for one in spaced
+        )
+        return _NO_SEPARATOR if alone else SPACES
+    if separator != ",":
+        return separator
+    if sum(_SPACED_COMMAS.fullmatch(line) is not None for line in body) > len(body) / 2:
+        return SPACES
+    pairs = [match for line in body if (match := _ONE_COMMA.fullmatch(line))]
+    if len(pairs) < 0.95 * len(body) or not _is_decimal(path, lines, pairs):
+        return ","
+    return _NO_SEPARATOR
+
+
+def _is_decimal(path: Path, lines: list[str], pairs: list[re.Match[str]]) -> bool:
+    """Whether lines such as ``-379,855`` are one number with a decimal comma, or two whole numbers."""
+    above = lines[: lines.index(pairs[0].string)]
+    if any(read_headings(path, above, ",", [True, True]).names):
+        return False
+    wholes, fractions = [pair[1] for pair in pairs], [pair[2] or "" for pair in pairs]
+    if "-0" in wholes or set(wholes) <= {"0", "1", "2"} or any(re.match(r"0\d", one) for one in fractions):
+        return True
+    if any(read_headings(path, above, _NO_SEPARATOR, [True]).names) or fractions.count("") > 1:
+        return True
+    # One decimal in ten opens with a zero, unless there is only one place.
+    single = all(len(one) <= 1 for one in fractions)
+    rising = bool((np.diff([number(one) for one in wholes]) > 0).all())
+    if rising or (len(pairs) >= _ENOUGH_TO_TELL and not single):
+        return False
+    raise InputError(
+        f"{path}, line {len(above) + 1}: {pairs[0].string.strip()[:30]} may be two columns, or one with a decimal "
+        "comma. Add a first line that names each column, such as ecg or I,II."
+    )
+
+
+def _by_column(rows: list[list[str]]) -> list[list[str]]:
+    width = max(map(len, rows))
+    return [[row[at] if at < len(row) else "" for row in rows] for at in range(width)]
+
+
+def _cell_holds(cell: str) -> _Holds:
+    value = number(cell)
+    if value is None:
+        return "clock" if is_clock(cell) else "text"
+    return "nothing" if math.isnan(value) else "number"
+
+
+def _holds(cells: list[str]) -> _Holds:
+    counts = Counter(map(_cell_holds, cells))
+    del counts["nothing"]
+    return max(counts, key=lambda one: (counts[one], one == "number"), default="nothing")
+
+
+def _first_row(path: Path, lines: list[str], separator: str, rows: list[list[str]]) -> int:
+    """The first line that is like the rows of samples. From there on, an odd line is a fault and no title."""
+    usual = [_holds(column) for column in _by_column(rows[len(rows) // 2 :][:200])]
+    measured = [at for at, holds in enumerate(usual) if holds in ("number", "clock")]
+    numbered = [
+        (at, row) for at, line in enumerate(lines) if not is_comment(line) and (row := split(line, separator))
+    ]
+    for (at, row), (_, following) in zip(numbered, [*numbered[1:], numbered[-1]], strict=True):
+        kinds = [_cell_holds(row[place]) if place < len(row) else "nothing" for place in measured]
+        if not kinds or not (kinds[0] == usual[measured[0]] or set(kinds) <= {"nothing", "number"}):
+            continue
+        # pandas names columns 0, 1, 2 when it has no names; a lone number above the headings is a title.
+        counted = (
+            len(row) > 1
+            and row[-1] != "0"
+            and row in ([*map(str, range(len(row)))], ["", *map(str, range(len(row) - 1))])
+        )
+        counted = (counted and any(not cell.lstrip("-").isdigit() for cell in following)) or row == ["", "0"]
+        above_headings = len(following) > len(row) and all(_cell_holds(cell) == "text" for cell in following)
+        if not counted and not above_headings:
+            return at
+    raise InputError(
+        f"{path} has no column of numbers, so it is not a recording that we read. Export it again."
+    )
