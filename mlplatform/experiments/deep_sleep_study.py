@@ -32,7 +32,7 @@ from mlplatform.segments import Segments
 from mlplatform.tasks import DeepSleep, labelled_segments
 
 # An exact RBF SVM grows with the square of its rows. With 12 beats, 99% of epochs still reach training.
-_BEATS_AN_EPOCH, _MOST_EPOCHS = 12, 2000
+_BEATS_AN_EPOCH, _MOST_EPOCHS = 12, 2500
 _SEED = 0
 
 _FEATURE_SETS = {

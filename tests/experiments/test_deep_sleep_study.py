@@ -53,7 +53,7 @@ def test_data_that_cannot_be_studied_is_refused(cli, folder, tmp_path, names, so
 
 
 def test_the_report_cannot_replace_a_recording(cli, tmp_path):
-    assert "End --out with .html" in cli("study", "deep-sleep", "--out", tmp_path / "night.dat").err
+    assert "is not named as one" in cli("study", "deep-sleep", "--out", tmp_path / "night.dat").err
 
 
 @pytest.mark.filterwarnings("ignore::mlplatform.errors.DataWarning")
