@@ -4,7 +4,7 @@ import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from contextvars import ContextVar
 
 
 class InputError(ValueError):
@@ -15,28 +15,30 @@ class DataWarning(UserWarning):
     """The work went on, but the user should know how."""
 
 
+# Python's warning filters are shared by all threads, so they cannot keep one request's notes from another's.
+_LISTENERS: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("listeners", default=())
+
+
 def warn(message: str) -> None:
     """Issue a :class:`DataWarning`. The command line prints each once, without a source line."""
+    for notes, repeat in reversed(_LISTENERS.get()):
+        if message in notes:
+            return
+        notes.append(message)
+        if not repeat:
+            return
     warnings.warn(message, DataWarning, stacklevel=3)
 
 
 @contextmanager
-def collected_warnings(*, repeat: bool) -> Iterator[list[str]]:
-    """The messages of the block's :class:`DataWarning`, each once; with ``repeat`` they are shown too."""
-    messages: list[str] = []
-    show = warnings.showwarning
-
-    def collect(message: Warning | str, category: type[Warning], *origin: Any, **more: Any) -> None:
-        ours = issubclass(category, DataWarning)
-        if not ours or (repeat and str(message) not in messages):
-            show(message, category, *origin, **more)
-        if ours and str(message) not in messages:
-            messages.append(str(message))
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", DataWarning)
-        warnings.showwarning = collect
-        yield messages
+def noted(*, repeat: bool = False) -> Iterator[list[str]]:
+    """This thread's :func:`warn` messages, each once. They go no further, unless ``repeat`` is set."""
+    notes: list[str] = []
+    token = _LISTENERS.set((*_LISTENERS.get(), (notes, repeat)))
+    try:
+        yield notes
+    finally:
+        _LISTENERS.reset(token)
 
 
 def unknown(kind: str, value: object, options: Iterable[str], *, where: str = "") -> InputError:

@@ -1,8 +1,9 @@
 """Classifiers that know about subjects."""
 
 from mlplatform.classifiers.bayesian_network import BayesianNetwork
+from mlplatform.classifiers.cascade import Cascade
 from mlplatform.classifiers.fusion import Fusion
 from mlplatform.classifiers.subject_aware import SubjectAwareClassifier
 from mlplatform.classifiers.svm import SupportVectorMachine
 
-__all__ = ["BayesianNetwork", "Fusion", "SubjectAwareClassifier", "SupportVectorMachine"]
+__all__ = ["BayesianNetwork", "Cascade", "Fusion", "SubjectAwareClassifier", "SupportVectorMachine"]

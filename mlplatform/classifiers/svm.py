@@ -17,23 +17,25 @@ from mlplatform.arrays import FloatArray
 from mlplatform.errors import warn
 
 _ROWS_AT_ONCE = 4096
-_LANDMARKS = 600
-_PASSES = 5
+_LANDMARKS = 300
+# The approximate fit passes over the rows twice, or until it has seen this many.
+_FEWEST_STEPS = 200_000
 
 
 class SupportVectorMachine(ClassifierMixin, BaseEstimator):
     """A linear or RBF SVM on scaled features. :class:`SubjectAwareClassifier` gives it probabilities.
 
     The exact RBF solver grows with the square of the rows. Past ``exact_rows`` the kernel is approximated on
-    600 landmarks (Nyström) and fitted by averaged gradient descent in batches, with a warning that says so.
-    ``gamma="scale"`` is 1 / (features × variance), as in scikit-learn.
+    300 landmarks (Nyström) and fitted by averaged gradient descent in batches, with a warning that says so;
+    ``exact_rows=0`` asks for that at any size.
+        ``gamma="scale"`` is 1 / (features × variance), as in scikit-learn.
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         "kernel": [StrOptions({"linear", "rbf"})],
         "C": [Interval(Real, 0, None, closed="neither")],
         "gamma": [StrOptions({"scale"}), Interval(Real, 0, None, closed="neither")],
-        "exact_rows": [Interval(Integral, 1, None, closed="left")],
+        "exact_rows": [Interval(Integral, 0, None, closed="left")],
         "random_state": [Integral, None],
     }
 
@@ -64,10 +66,11 @@ class SupportVectorMachine(ClassifierMixin, BaseEstimator):
             exact = SVC(C=self.C, gamma=self.gamma, break_ties=True, cache_size=300)
             self.machine_ = exact.fit(values, labels, sample_weight)
         else:
-            warn(
-                f"With more than {self.exact_rows:,} training rows, the SVM approximates its RBF kernel "
-                "(Nyström). Raise exact_rows for the exact solver, whose time grows with the rows squared."
-            )
+            if self.exact_rows:
+                warn(
+                    f"With more than {self.exact_rows:,} training rows, the SVM approximates its RBF kernel "
+                    "(Nyström). Raise exact_rows for the exact solver, whose time grows with the rows squared."
+                )
             weights = np.ones(len(values)) if sample_weight is None else np.asarray(sample_weight)
             self._fit_approximately(values, labels, weights)
         return self
@@ -82,7 +85,7 @@ class SupportVectorMachine(ClassifierMixin, BaseEstimator):
         self.machine_ = SGDClassifier(
             alpha=1 / (self.C * len(values)), learning_rate="constant", eta0=0.1, average=True, shuffle=False
         )
-        for _ in range(_PASSES):
+        for _ in range(min(max(2, _FEWEST_STEPS // len(values)), 50)):
             for rows in np.array_split(rng.permutation(len(values)), -(-len(values) // _ROWS_AT_ONCE)):
                 mapped = self.landmarks_.transform(values[rows])
                 self.machine_.partial_fit(mapped, labels[rows], self.classes_, weights[rows])

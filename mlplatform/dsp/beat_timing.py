@@ -1,73 +1,55 @@
-"""Each beat's timing against the patient's own rhythm around it."""
+"""Each beat's timing against the patient's own rhythm around it. Intervals are in logarithms of seconds."""
 
 import numpy as np
 
 from mlplatform.arrays import FloatArray, IntArray
+from mlplatform.dsp import spans
 from mlplatform.dsp.hrv import window_quantiles
-from mlplatform.dsp.spans import rr_intervals
 
-# A longer interval counts as this long, so that no beat waits without end for its neighbour.
+# A longer interval counts as this long, and past twice this it is a gap.
 LONGEST_RR_S = 3.0
-NAMES = (
-    "rr", "usual_rr", "pre_local", "pre_usual", "pre_slow_local", "pre_slow_usual", "pre_previous",
-    "post_local", "post_pre", "previous_local", "local_usual", "irregularity", "surprise", "early_share",
-)  # fmt: skip
-_LOCAL_S, _RHYTHM_S = 6.0, 30.0
+LOCAL_S = 6.0
+_RHYTHM_S = 30.0
+NAMES = ("rr", "pre_local", "pre_usual", "pre_previous", "post_local", "post_pre", "irregularity", "surprise")
 
 
-def neighbourhoods(beats: IntArray, fs: float, back_s: float, ahead_s: float) -> tuple[IntArray, IntArray]:
-    """For each beat, the ``[first, last)`` of the beats within ``back_s`` before and ``ahead_s`` after it."""
-    first = np.searchsorted(beats, beats - int(back_s * fs))
-    return first, np.searchsorted(beats, beats + int(ahead_s * fs), side="right")
+class Timing:
+    """The intervals around each of ``beats``, looking no further than ``ahead_s`` past any of them.
 
-
-def intervals(
-    beats: IntArray, fs: float, unusable: IntArray, ahead_s: float
-) -> tuple[FloatArray, FloatArray]:
-    """The logarithms of the seconds before and after each beat; NaN at the ends and across unusable spans.
-
-    A next beat that is further than ``ahead_s`` is not waited for: the interval counts as that long.
+    An interval is NaN at the recording's ends and across an unusable span. A next beat that is further off
+    than ``ahead_s`` is not waited for: the interval to it counts as that long.
     """
-    rr = rr_intervals(beats, fs, unusable)
-    return np.log(np.where(rr > 10 * LONGEST_RR_S, np.nan, np.minimum(rr, LONGEST_RR_S))), _post(
-        beats, fs, unusable, ahead_s
-    )
 
+    def __init__(self, beats: IntArray, fs: float, unusable: IntArray, n_samples: int, ahead_s: float) -> None:
+        self._beats, self._fs, self._ahead_s = beats, fs, ahead_s
+        rr = spans.rr_intervals(beats, fs, unusable)
+        self.pre = np.log(np.where(rr > 2 * LONGEST_RR_S, np.nan, np.minimum(rr, LONGEST_RR_S)))
+        self.previous = np.r_[np.nan, self.pre[:-1]]
+        end = beats + int(min(ahead_s, LONGEST_RR_S) * fs)
+        end[:-1] = np.minimum(end[:-1], beats[1:])
+        unknown = (end >= n_samples) | (spans.overlap(unusable, beats, end) > 0)
+        self.post = np.where(unknown, np.nan, np.log((end - beats) / fs))
+        # An early beat and its pause even out in a pair, so these medians hold in bigeminy too.
+        self._pairs = np.log((np.exp(self.pre) + np.exp(np.where(np.isnan(self.previous), self.pre, self.previous))) / 2)
+        self.local = self.level(self._pairs, LOCAL_S, 0.5)
 
-def _post(beats: IntArray, fs: float, unusable: IntArray, ahead_s: float) -> FloatArray:
-    from mlplatform.dsp.spans import overlap
+    def level(self, values: FloatArray, within_s: float, share: float) -> FloatArray:
+        """For each beat, a quantile of the ``values`` of the beats within ``within_s`` of it."""
+        first = np.searchsorted(self._beats, self._beats - int(within_s * self._fs))
+        last = np.searchsorted(self._beats, self._beats + int(min(within_s, self._ahead_s) * self._fs), "right")
+        return window_quantiles(values, first, last, share)
 
-    end = np.minimum(np.r_[beats[1:], np.iinfo(np.int64).max], beats + int(min(ahead_s, LONGEST_RR_S) * fs))
-    return np.where(overlap(unusable, beats, end) > 0, np.nan, np.log((end - beats) / fs))
-
-
-def relative_timing(
-    beats: IntArray, fs: float, unusable: IntArray, back_s: float, ahead_s: float
-) -> dict[str, FloatArray]:
-    pre, post = intervals(beats, fs, unusable, ahead_s)
-    previous = np.r_[np.nan, pre[:-1]]
-
-    def level(values: FloatArray, within_s: float, share: float) -> FloatArray:
-        return window_quantiles(
-            values, *neighbourhoods(beats, fs, min(within_s, back_s), min(within_s, ahead_s)), share
-        )
-
-    pairs = np.where(np.isnan(previous), pre, np.logaddexp(pre, previous) - np.log(2))
-    local, usual = level(pairs, _LOCAL_S, 0.5), level(pairs, np.inf, 0.5)
-    irregularity = level(np.abs(pre - previous), _RHYTHM_S, 0.3)
-    return {
-        "rr": pre,
-        "usual_rr": usual,
-        "pre_local": pre - local,
-        "pre_usual": pre - usual,
-        "pre_slow_local": pre - level(pre, _LOCAL_S, 0.8),
-        "pre_slow_usual": pre - level(pre, np.inf, 0.85),
-        "pre_previous": pre - previous,
-        "post_local": post - local,
-        "post_pre": post - pre,
-        "previous_local": previous - local,
-        "local_usual": local - usual,
-        "irregularity": np.log(irregularity + 0.01),
-        "surprise": np.arcsinh((pre - local) / (irregularity + 0.01)),
-        "early_share": level(pre, _RHYTHM_S, 0.9) - level(pre, _RHYTHM_S, 0.1),
-    }
+    def relative(self, context_s: float) -> dict[str, FloatArray]:
+        """The columns :data:`NAMES`; the usual interval is the median over ``context_s``."""
+        # The low quantile stays small among frequent ectopic beats, and rises in atrial fibrillation.
+        unsteady = self.level(np.abs(self.pre - self.previous), min(_RHYTHM_S, context_s), 0.3) + 0.01
+        return {
+            "rr": self.pre,
+            "pre_local": self.pre - self.local,
+            "pre_usual": self.pre - self.level(self._pairs, context_s, 0.5),
+            "pre_previous": self.pre - self.previous,
+            "post_local": self.post - self.local,
+            "post_pre": self.post - self.pre,
+            "irregularity": np.log(unsteady),
+            "surprise": np.arcsinh((self.pre - self.local) / unsteady),
+        }

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mlplatform.datasets.dataset import Dataset
-from mlplatform.errors import InputError, collected_warnings, warn
+from mlplatform.errors import InputError, noted, warn
 from mlplatform.evaluation import metrics, protocols
 from mlplatform.evaluation.audit import Audit, audit
 from mlplatform.experiments.features import extract
@@ -72,7 +72,7 @@ def compare(recipes: Sequence[Recipe], dataset: Dataset, *, workers: Workers | N
     named = _by_name(recipes)
     headline = first.make_task().headline
     rows, scores, draws, audits = [], {}, {}, {}
-    with collected_warnings(repeat=True) as notes:
+    with noted(repeat=True) as notes:
         plan, base, folds = lay_out(first, dataset, workers)
         if any(recipe.protocol != first.protocol for recipe in recipes):
             warn(f"The recipes name different protocols. All were scored under {plan.protocol}.")

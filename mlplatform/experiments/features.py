@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 
 from mlplatform.arrays import FloatArray, StrArray
 from mlplatform.datasets.dataset import Entry
-from mlplatform.errors import InputError, collected_warnings, warn
+from mlplatform.errors import InputError, noted, warn
 from mlplatform.experiments.cache import FeatureCache, code_digest, content_digest, digest, stage_digest
 from mlplatform.experiments.parallel import Workers
 from mlplatform.recording import Recording
@@ -128,7 +128,7 @@ class _Work:
 
     @cached_property
     def _labelled(self) -> tuple[Segments, dict[str, Any]]:
-        with collected_warnings(repeat=False) as heard:
+        with noted() as heard:
             recording = self._recording
             if self._extraction.annotated_beats:
                 recording = self._extraction.task.with_annotated_beats(recording)

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from mlplatform.datasets.dataset import Entry
-from mlplatform.errors import collected_warnings
+from mlplatform.errors import noted
 from mlplatform.evaluation import metrics
 from mlplatform.experiments.features import Extraction
 from mlplatform.experiments.progress import Progress
@@ -31,7 +31,7 @@ class HeldOutSubjects:
 
     def recordings(self) -> Iterator[Recording]:
         for entry, _ in self.progress(self.tests, "Test recordings", len(self.tests)):
-            with collected_warnings(repeat=False):  # the user has heard these while training
+            with noted():  # the user has heard these while training
                 recording = self.extraction.task.with_annotated_beats(entry.load())
             yield recording
 
@@ -44,7 +44,7 @@ class HeldOutSubjects:
         tables = []
         for recording, (entry, classifier) in zip(self.recordings(), self.tests, strict=True):
             changed = change(recording).replace(annotations=recording.annotations)
-            with collected_warnings(repeat=False):
+            with noted():
                 segments, columns = self.extraction.labelled_rows(changed)
             rows = pd.DataFrame({"record": entry.name, "subject": entry.subject} | columns)
             values = measure(self.extraction.pipeline, segments)

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import joblib
 from threadpoolctl import threadpool_limits
 
-from mlplatform.errors import InputError
+from mlplatform.errors import InputError, noted, warn
 from mlplatform.experiments.progress import Progress, silent
 
 Item = TypeVar("Item")
@@ -40,21 +40,21 @@ class Workers:
                 results = joblib.Parallel(n_jobs, return_as="generator", batch_size=1)(calls)
             try:
                 for result, heard in self.progress(results, description, len(items)):
-                    for category, message in heard:
+                    for message in heard:
                         if message not in told:
                             told.add(message)
-                            warnings.warn(message, category, stacklevel=2)
+                            warn(message)
                     yield result
             finally:
                 results.close()
 
 
-def _alone(work: Callable[[Item], Result], item: Item) -> tuple[Result, list[tuple[type[Warning], str]]]:
+def _alone(work: Callable[[Item], Result], item: Item) -> tuple[Result, list[str]]:
     """A worker's warnings come back with its result, since the user does not see its terminal."""
-    with threadpool_limits(1), warnings.catch_warnings(record=True) as heard:
+    with threadpool_limits(1), noted() as notes, warnings.catch_warnings(record=True) as others:
         warnings.simplefilter("always", UserWarning)
         result = work(item)
-    return result, [(warning.category, str(warning.message)) for warning in heard]
+    return result, notes + [str(other.message).splitlines()[0] for other in others if issubclass(other.category, UserWarning)]
 
 
 @contextmanager

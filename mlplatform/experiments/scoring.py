@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from mlplatform.datasets.dataset import Dataset
-from mlplatform.errors import InputError, collected_warnings, warn
+from mlplatform.errors import InputError, noted, warn
 from mlplatform.evaluation import metrics
 from mlplatform.experiments.features import Extraction, extract
 from mlplatform.experiments.held_out import respelt
@@ -31,7 +31,7 @@ def evaluate(
     training = model.manifest["training"]
     known = {*training["subjects"], *training["records"]}
     seen = sorted({entry.subject for entry in dataset.entries if {entry.subject, entry.name} & known})
-    with collected_warnings(repeat=True) as notes:
+    with noted(repeat=True) as notes:
         for note in dataset.notes:
             warn(note)
         if seen:

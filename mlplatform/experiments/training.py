@@ -14,7 +14,7 @@ from sklearn.pipeline import Pipeline
 import mlplatform
 from mlplatform.classifiers.folds import Fold
 from mlplatform.datasets.dataset import Dataset
-from mlplatform.errors import collected_warnings, warn
+from mlplatform.errors import noted, warn
 from mlplatform.evaluation import metrics, protocols
 from mlplatform.evaluation.audit import Audit, audit, shifted_in_time
 from mlplatform.evaluation.stages import Findings
@@ -62,7 +62,7 @@ def train(
     workers = workers or Workers()
     started, extraction = time.time(), extraction_of(recipe)
     headline, stages = extraction.task.headline, recipe.make_evaluation_stages()
-    with collected_warnings(repeat=True) as notes:
+    with noted(repeat=True) as notes:
         plan, table, folds = lay_out(recipe, dataset, workers)
         everything = [] if plan.fixed else [(np.arange(len(table.rows)), np.arange(0))]
         keep = bool(stages or plan.fixed)
@@ -193,7 +193,7 @@ def _controls(
         "random_row_split": (table, protocols.Plan(protocols.LEAKY, seed=seed).folds(table.rows)),
         "shifted_labels": (shifted, folds),
     }
-    with collected_warnings(repeat=False):
+    with noted():
         return {
             name: metrics.score(
                 validate(extraction.pipeline[-1], own, own_folds, workers).predictions,

@@ -18,10 +18,13 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "denoise": ".transformers.denoising:Denoiser",
         "denoise_live": ".transformers.denoising:LiveDenoiser",
         "remove_mains": ".transformers.denoising:MainsRemover",
+        "min_max": ".transformers.sounds:MinMax",
+        "fir_band_pass": ".transformers.sounds:FirBandPass",
+        "denoise_sounds": ".transformers.sounds:SoundDenoiser",
     },
     "features": {
-        "relative_rr": ".transformers.relative_rr:RelativeRR",
-        "relative_shape": ".transformers.relative_shape:RelativeShape",
+        "relative_rr": ".transformers.relative:RelativeRR",
+        "relative_shape": ".transformers.relative:RelativeShape",
         "wavelet_coefficients": ".transformers.wavelet_features:WaveletCoefficients",
         "morphology": ".transformers.morphology:Morphology",
         "box_counting": ".transformers.fractal:BoxCounting",
@@ -34,6 +37,7 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "sample_entropy": ".transformers.fractal:SampleEntropy",
         "hrv": ".transformers.hrv:HeartRateVariability",
         "sleep_rhythm": ".transformers.sleep:SleepRhythm",
+        "heart_sounds": ".transformers.sounds:HeartSounds",
     },
     "classifier": {
         "svm": ".classifiers.svm:SupportVectorMachine",
@@ -47,6 +51,7 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
     },
     "evaluate": {
         "detected_beats": ".evaluation.detected_beats:DetectedBeats",
+        "noise": ".evaluation.noise:NoiseStress",
     },
 }
 

@@ -10,12 +10,16 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 
 from mlplatform.arrays import FloatArray
+from mlplatform.dsp.pulse import check_pulse
 from mlplatform.errors import InputError, warn
 from mlplatform.recording import Recording
 from mlplatform.segments import Reach, Segments
 from mlplatform.tasks import TASKS, Task
 from mlplatform.tasks.preparation import pieces, prepare, survey
 from mlplatform.tasks.task import UNSCORABLE
+
+# How far back a gap's filling may come from.
+_BRIDGED_SAMPLES = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +63,12 @@ class Model:
         ``unscorable`` and has no probabilities. A long recording is read in pieces, with the same result.
         """
         recording = self.survey(recording)
-        # The extra second is for the bridging of gaps.
-        context = self.reach.then(Reach(1.0, self.task.row_s + 1.0)).then(Reach(self.task.row_s, 0.0))
+        doubted = self.task.is_ecg and check_pulse(recording) is not None
+        bridging_s = 1.0 + _BRIDGED_SAMPLES / recording.fs
+        context = self.reach.then(Reach(self.task.row_s + bridging_s, self.task.row_s + bridging_s))
         tables = [self.predict_piece(*piece) for piece in pieces(recording, context)]
         table = pd.concat(tables, ignore_index=True) if tables else self.predict_piece(recording, 0, 0)
-        if (table["label"] == UNSCORABLE).all():
+        if not doubted and (table["label"] == UNSCORABLE).all():
             warn(f"{recording.name}: nothing could be labelled, because {self._obstacle(recording)}.")
         return table
 

@@ -11,6 +11,7 @@ from mlplatform.recipes.registry import Kind
 _KINDS: tuple[Kind, ...] = ("signal", "features", "classifier")
 # Beyond what skops itself trusts, which is scikit-learn's estimators and plain values and arrays.
 _PARTS = (
+    "mlplatform.classifiers.cascade.Cascade",
     "mlplatform.classifiers.fusion.Fusion",
     "mlplatform.classifiers.subject_aware.SubjectAwareClassifier",
     "numpy.dtype",

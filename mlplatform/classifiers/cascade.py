@@ -1,0 +1,66 @@
+"""Classes told apart a few at a time, each step from the features that bear on it."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from mlplatform.arrays import FloatArray
+from mlplatform.classifiers.balancing import fit_weighted
+from mlplatform.classifiers.calibration import class_scores
+from mlplatform.errors import InputError
+
+_REST = -1
+
+
+class Cascade(ClassifierMixin, BaseEstimator):
+    """Each of ``steps``, a pair of classes and column numbers, tells its classes from all that remain.
+
+    The last step tells apart every class that is left, named or not. Keeping timing out of the step that
+    judges shape, and shape out of the one that judges timing, leaves less for few subjects to teach wrongly.
+    """
+
+    def __init__(self, estimator: Any, *, steps: Sequence[tuple[Sequence[Any], Sequence[int]]] = ()) -> None:
+        self.estimator = estimator
+        self.steps = steps
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        values, labels = validate_data(self, X, y)
+        if not self.steps:
+            raise InputError("A Cascade needs steps, such as [(['V'], [0, 1]), (['S', 'N'], [2])].")
+        weights = np.ones(len(values)) if sample_weight is None else np.asarray(sample_weight, dtype=float)
+        self.classes_, truth = np.unique(labels, return_inverse=True)
+        left = np.ones(len(values), dtype=bool)
+        self.members_, self.outcomes_ = [], []
+        for number, (classes, columns) in enumerate(self.steps, 1):
+            own = np.isin(labels, classes) | (number == len(self.steps))
+            targets = np.where(own, truth, _REST)[left]
+            self.outcomes_.append(np.unique(targets))
+            fitted = None
+            if len(self.outcomes_[-1]) > 1:
+                fitted = fit_weighted(clone(self.estimator), values[left][:, columns], targets, weights[left])
+            self.members_.append(fitted)
+            left &= ~own
+        return self
+
+    def decision_function(self, X: ArrayLike) -> FloatArray:
+        scores = self._scores(X)
+        return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        best = self._scores(X).argmax(axis=1)
+        return np.asarray(self.classes_[best])
+
+    def _scores(self, X: ArrayLike) -> FloatArray:
+        """A class scores what it falls short of the best at its own step, and at each step before."""
+        check_is_fitted(self)
+        values = validate_data(self, X, reset=False)
+        # The extra column, which _REST indexes, carries the score of all that remain.
+        scores = np.zeros((len(values), len(self.classes_) + 1))
+        for (_, columns), member, outcomes in zip(self.steps, self.members_, self.outcomes_, strict=True):
+            own = np.zeros((len(values), 1)) if member is None else class_scores(member, values[:, columns])
+            scores[:, outcomes] = scores[:, [_REST]] + own - own.max(axis=1, keepdims=True)
+        return scores[:, :_REST]
