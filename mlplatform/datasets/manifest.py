@@ -7,7 +7,7 @@ from pathlib import Path
 from mlplatform.datasets.loading import EDF, TEXT, Source
 from mlplatform.errors import InputError, unknown, warn
 from mlplatform.io.reading import EXTENSIONS, locate
-from mlplatform.io.text_files import number
+from mlplatform.io.text_files import rate_of
 from mlplatform.io.text_tables import FILE_HEADING, read_table
 from mlplatform.io.wfdb_annotations import ANNOTATORS
 
@@ -61,7 +61,7 @@ def _folded(text: str) -> str:
 
 
 def _rate(cell: str, place: str) -> float | None:
-    fs = number(cell.lower().removesuffix("hz").strip())
+    fs = rate_of(cell.lower().removesuffix("hz").strip())
     if fs is None or fs <= 0 or math.isinf(fs):
         raise InputError(
             f"{place}: fs is {cell[:20]!r}. Give the sampling rate in Hz, such as 250, or nothing."

@@ -17,6 +17,7 @@ _LAZY_VALUES = 10_000_000
 _GLANCE = 50_000
 _ECG_RANGE_MV = (0.05, 20.0)
 _SAME_RATE = 1e-3
+_SAME_SIGNAL = 0.99
 
 
 @dataclass(frozen=True)
@@ -143,12 +144,16 @@ def _choose(contents: Contents, reader: Reader, names: list[str], kinds: list[Ki
     if best <= Kind.HEART_SOUND or (len(candidates) == 1 and best == Kind.UNKNOWN):
         return candidates[0]
     # There is no choice to make where the others are silent, count time, or repeat this one, as in stereo.
-    different: dict[bytes, int] = {}
+    different: dict[int, FloatArray] = {}
     for at in candidates[:8] if best == Kind.UNKNOWN else []:
         steps = np.diff(values := _glance(reader, at, contents.channels[at].n_samples))
-        if (steps > 0).any() and (steps < 0).any():
-            different.setdefault(values.tobytes(), at)
-    chosen = next(iter(different.values()), candidates[0])
+        copies = (
+            len(other) == len(values) and np.corrcoef(other, values)[0, 1] > _SAME_SIGNAL
+            for other in different.values()
+        )
+        if (steps > 0).any() and (steps < 0).any() and not any(copies):
+            different[at] = values
+    chosen = next(iter(different), candidates[0])
     if len(different) != 1:
         text = (
             f"No channel is named as an ECG, so {names[chosen]} is the one analysed. Choose with --channel."

@@ -91,6 +91,7 @@ def find(wanted: str, names: Sequence[str], path: Path) -> int:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """``ecg [uV]``, ``ECG (µV)`` and ``ecg_uv`` as a name and a unit. ``EEG (C4-A1)`` is all name."""
+    heading = heading.translate(str.maketrans("（）［］", "()[]"))
     if match := re.fullmatch(r"(.*?)\s*\[([^\[\]]*)\]", heading):
         return match[1], match[2].strip()
     match = re.fullmatch(r"(.*?)\s*\(([^()]*)\)", heading) or re.fullmatch(

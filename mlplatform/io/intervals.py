@@ -39,7 +39,7 @@ def look_like_intervals(values: FloatArray) -> bool:
     if not (power := np.mean(steps**2)) or np.mean(steps == 0) > 0.6:
         return False
     persistence, peakedness = np.mean(steps[1:] * steps[:-1]) / power, np.mean(steps**4) / power**2
-    return bool(persistence < (0.2 if peakedness > 8 else 0.8))
+    return bool(persistence < (-0.1 if peakedness > 15 else 0.35 if peakedness > 5 else 0.8))
 
 
 def open_intervals(

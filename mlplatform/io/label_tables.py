@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from datetime import datetime
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +39,17 @@ def _with_label(path: Path, lines: list[str] | None) -> Table:
     table = read_table(path, _ROLES, "label") if lines is None else parse_table(path, lines, _ROLES, "label")
     if not table.headings:
         return _by_place(table)
+    under = table.rows[0][1] if table.rows else []
+    if len(table.headings) > 1 and any(seconds_per(cell) for cell in under) and not any(map(_is_time, under)):
+        headings = [
+            f"{name} {unit}" if seconds_per(unit) else name
+            for name, unit in zip_longest(table.headings, under, fillvalue="")
+        ]
+        table = (
+            replace(table, headings=headings, rows=table.rows[1:])
+            if table.places.keys() & set(_TIMES)
+            else table
+        )
     best = [at for at, heading in enumerate(table.headings) if re.fullmatch(_BEST_LABEL, words(heading))]
     return replace(table, places=table.places | {"label": best[0]}) if best else table
 
@@ -53,8 +65,12 @@ def _by_place(table: Table) -> Table:
         return replace(
             table, places={"label": 0}, rows=[(line, [table.separator.join(cells)]) for line, cells in rows]
         )
-    # What comes before the first row with a time is a title.
-    rows = rows[timed.index(True) :]
+    # What comes before the first row with a time is a title, unless it heads the last column as a time too.
+    titles, rows = rows[: timed.index(True)], rows[timed.index(True) :]
+    if titles and any(
+        re.fullmatch(_ROLES[role], words(titles[-1][1][-1])) for role in (*_TIMES, "end", "duration")
+    ):
+        return replace(table, headings=titles[-1][1], rows=rows)
     spans = np.mean([len(cells) > 2 and _is_time(cells[1]) for _, cells in rows]) > 0.5
     if table.separator == SPACES:
         rows = [(line, [*cells[: 1 + spans], " ".join(cells[1 + spans :])]) for line, cells in rows]
@@ -71,7 +87,8 @@ def holds_labels(path: Path, lines: list[str]) -> bool:
     table = _with_label(path, lines)
     labels = table.column("label")
     if table.headings:
-        return len(table.places) == len(list(filter(None, table.headings))) or "end" in table.places
+        only = len(table.places) == len(list(filter(None, table.headings)))
+        return "label" in table.places and (only or bool(table.places.keys() & {"end", "duration", "epoch"}))
     if not labels or max(len(cells) for _, cells in table.rows) > len(table.places):
         return False
     few, numeric = len(set(labels)) <= _MOST_STAGES, [number(label) is not None for label in labels]
@@ -94,8 +111,10 @@ def read_labels(path: Path, recording: Recording, start: datetime | None, names:
         raise InputError(f"{path} has no labels for {recording.name}. Add them, or take the recording out.")
     labels = table.column("label")
     if not table.places.keys() & set(_TIMES):
-        if len(table.headings) > 1 or len(labels[0].split(table.separator)) > (
-            3 if table.separator == SPACES else 1
+        if (
+            len(table.headings) > 1
+            or not table.places
+            or len(labels[0].split(table.separator)) > (3 if table.separator == SPACES else 1)
         ):
             raise InputError(
                 f"{path} has no columns that we know as times and labels. Head them start_s, end_s, label; or "

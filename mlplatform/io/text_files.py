@@ -38,7 +38,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_COMMENT = re.compile(r"\s*\"?(?:#(?!N/A)|//|%)")
+_COMMENT = re.compile(r"\s*\"?(?:#(?!N/A|[A-Z/0]+[!?])|//|%|```)")
 _DECLARED = re.compile(r"\"?sep=(.)\"?[,;\t]*", re.IGNORECASE)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\x1a"))
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ',.’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
@@ -144,10 +144,18 @@ def number(cell: str, grouping: str = "") -> float | None:
     except ValueError:
         if cell.lower() in _MISSING:
             return math.nan
-    plain = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-").removeprefix("'")
-    if grouped := _GROUPED.fullmatch(plain):
-        return float(plain.replace(grouped[1], "").replace(",", "."))
-    return None if plain == cell or plain.startswith("'") else number(plain, grouping)
+    plain = (
+        unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-").removeprefix("'").rstrip(",;")
+    )
+    if plain != cell and not plain.startswith("'"):
+        return number(plain, grouping)
+    grouped = _GROUPED.fullmatch(plain)
+    return float(plain.replace(grouped[1], "").replace(",", ".")) if grouped else None
+
+
+def rate_of(cell: str) -> float | None:
+    """A rate in Hz: ``1,000`` is a thousand, and ``513,578`` is not half a million."""
+    return number(re.sub("[.,]", "", cell) if re.fullmatch(r"[1-4]?\d[.,]\d00", cell) else cell)
 
 
 def grouping_mark(cells: Sequence[str]) -> str:

@@ -11,7 +11,7 @@ from mlplatform.errors import InputError
 from mlplatform.io import channels
 from mlplatform.io.channels import Kind
 from mlplatform.io.spreadsheet import from_text
-from mlplatform.io.text_files import SPACES, is_comment, number, split, words
+from mlplatform.io.text_files import SPACES, is_comment, number, rate_of, split, words
 from mlplatform.io.text_times import is_counter, is_time, seconds_per
 
 PRIVATE = re.compile(
@@ -53,7 +53,7 @@ def read_headings(path: Path, lines: Sequence[str], separator: str, filled: Sequ
         lead = facts.get("lead") or facts.get("channel") or facts.get("labels") or ""
         names = [lead if channels.kind(lead, "") <= Kind.ECG else "ECG"] * len(names)
     units = [own or ("" if is_time(name) else unit) for name, own in zip(names, units, strict=True)]
-    return Headings(names, units, _rate(lines, any_key=bool(unit)))
+    return Headings(names, units, _rate(path, lines, any_key=bool(unit)))
 
 
 def _bare(line: str) -> str:
@@ -64,17 +64,21 @@ def _is_unit(key: str, value: str) -> bool:
     return channels.voltage(value) is not None and (len(value) > 1 or key.startswith("unit"))
 
 
-def _rate(lines: Sequence[str], *, any_key: bool) -> float | None:
+def _rate(path: Path, lines: Sequence[str], *, any_key: bool) -> float | None:
     found = set()
-    for line in map(_bare, lines):
+    for line in (_bare(line.replace('","', ";")) for line in lines):
         key, hertz = _RATE_KEY.search(words(line)), _HERTZ.search(line)
         if key and not hertz:
             hertz = re.search(rf"[:=,;\t ]{_VALUE}\s*()(?:sps|samples\W.*)?[,;\t ]*$", line)
         if hertz and (key or (any_key and not _FILTER.search(words(line)))):
-            value = number(hertz[1]) or 0.0
-            # 1,000 Hz is a thousand, and 513,578 hertz is not half a million.
-            grouped = value < 50 and not hertz[2] and re.fullmatch(r"[1-9]\d?[.,]\d00", hertz[1])
-            found.add(value * (1000 if grouped or hertz[2] or "khz" in words(line).split() else 1))
+            if re.search(r"[,;\t]\s*\d+[,;\t]", line[: hertz.start()]) and "hertz" in line.lower():
+                raise InputError(
+                    f"{path} was saved by a spreadsheet that split its numbers at their decimal commas, which "
+                    "loses digits. Use the file as the device exported it."
+                )
+            in_khz = hertz[2] or "khz" in words(line).split()
+            found.add((number(hertz[1]) or 0.0) * 1000 if in_khz else rate_of(hertz[1]))
+
     return found.pop() if len(found) == 1 and all(found) else None
 
 
@@ -86,9 +90,9 @@ def _names_and_units(
     rows = [(cells, commented) for cells, commented in rows if cells]
     units: list[str] = []
     for cells, commented in reversed(rows):
-        known = any(map(_is_known, cells))
-        if all(_is_unit_cell(cell) for cell in cells if cell) and not units and len(rows) > 1:
-            units = [cell.strip("()[]") for cell in cells]
+        known = any(map(is_known_heading, cells))
+        if is_units_row(cells) and not units and len(rows) > 1 and not commented:
+            units = [cell.strip("()[]-") for cell in cells]
         elif _names_columns(cells, filled) and (known or not (commented or _among_facts(cells, rows))):
             width = max(len(cells), len(filled))
             parts = [channels.split_unit(from_text(cell)) for cell in _padded(cells, width)]
@@ -116,12 +120,20 @@ def _padded(cells: list[str], width: int) -> list[str]:
     return (cells + [""] * width)[:width]
 
 
-def _is_known(cell: str) -> bool:
+def is_known_heading(cell: str) -> bool:
     name, unit = channels.split_unit(cell)
     if len(name.split()) > 3:
         return False
     named = is_time(name) or is_counter(name) or INTERVALS.search(words(name))
     return bool(name and (named or unit or channels.kind(name, unit) != Kind.UNKNOWN))
+
+
+def is_units_row(cells: Sequence[str]) -> bool:
+    """Units, or dashes in their place, and nothing that is a column's name or a key."""
+    others = [cell for cell in cells if cell.strip("-") and not _is_unit_cell(cell)]
+    if len(cells) <= 2 and others:
+        return False
+    return len(others) <= len(cells) / 2 and not any(map(is_known_heading, others))
 
 
 def _is_unit_cell(cell: str) -> bool:
@@ -134,14 +146,14 @@ def _names_columns(cells: list[str], filled: Sequence[bool]) -> bool:
     """Whether a row could be the headings, and is neither a title nor a key with its value."""
     needed = [at for at, used in enumerate(filled) if used]
     named = [at for at in needed if at < len(cells) and cells[at]]
-    if len(needed) == 1 and not any(map(_is_known, cells[1:])):
+    if len(needed) == 1 and not any(map(is_known_heading, cells[1:])):
         title = cells[0] if len(cells) == 1 else ":"
         plain = not re.search(r"[:=,;]", title) and not PRIVATE.search(words(title))
-        return plain and (_is_known(title) or len(title.split()) == 1)
+        return plain and (is_known_heading(title) or len(title.split()) == 1)
     if (
         len(cells) == 2
         and (PRIVATE.search(words(cells[0])) or cells[0].endswith(":"))
-        and not _is_known(cells[1])
+        and not is_known_heading(cells[1])
     ):
         return False
     if _RATE_KEY.search(words(cells[0])) or (

@@ -11,7 +11,8 @@ import numpy as np
 
 from mlplatform.arrays import FloatArray
 from mlplatform.errors import InputError
-from mlplatform.io import limits
+from mlplatform.io import channels, limits
+from mlplatform.io.channels import Kind
 from mlplatform.io.text_files import (
     SPACES,
     common_separator,
@@ -21,8 +22,8 @@ from mlplatform.io.text_files import (
     number,
     split,
 )
-from mlplatform.io.text_headings import Headings, read_headings
-from mlplatform.io.text_times import is_clock
+from mlplatform.io.text_headings import Headings, is_known_heading, read_headings
+from mlplatform.io.text_times import is_clock, seconds_per
 
 _Holds = Literal["number", "clock", "text", "nothing"]
 _SURVEYED_LINES = 1500
@@ -79,7 +80,11 @@ def sniff(path: Path, lines: list[str]) -> Layout:
     for at, column in enumerate(cells):
         mark = grouping_mark(column)
         values = np.array([number(cell, mark) for cell in column], dtype=np.float64)
-        columns.append(Column(at, headings.names[at], headings.units[at], _holds(column), mark, values))
+        name, unit, held = headings.names[at], headings.units[at], _holds(column)
+        # Under the heading of a signal or a time, text is a fault to be named, and no reason to drop the column.
+        if held == "text" and (channels.kind(name, unit) <= Kind.HEART_SOUND or seconds_per(name, unit)):
+            held = "number"
+        columns.append(Column(at, name, unit, held, mark, values))
     commas = any("," in cell for one in columns if one.holds == "number" for cell in cells[one.place])
     return Layout(separator, "," if commas else ".", tuple(lines[:start]), tuple(columns), headings)
 
@@ -156,20 +161,31 @@ def _first_row(path: Path, lines: list[str], separator: str, rows: list[list[str
     numbered = [
         (at, row) for at, line in enumerate(lines) if not is_comment(line) and (row := split(line, separator))
     ]
-    for (at, row), (_, following) in zip(numbered, [*numbered[1:], numbered[-1]], strict=True):
+    cells = [[], *(row for _, row in numbered), []]
+    for (at, row), above, below in zip(numbered if measured else [], cells, cells[2:], strict=False):
         kinds = [_cell_holds(row[place]) if place < len(row) else "nothing" for place in measured]
-        if not kinds or not (kinds[0] == usual[measured[0]] or set(kinds) <= {"nothing", "number"}):
+        alike = kinds[0] == usual[measured[0]] or set(kinds) <= {"nothing", "number"}
+        if len(kinds) > 1 and set(row) <= {"", "-"} and above:
             continue
-        # pandas names columns 0, 1, 2 when it has no names; a lone number above the headings is a title.
-        counted = (
-            len(row) > 1
-            and row[-1] != "0"
-            and row in ([*map(str, range(len(row)))], ["", *map(str, range(len(row) - 1))])
-        )
-        counted = (counted and any(not cell.lstrip("-").isdigit() for cell in following)) or row == ["", "0"]
-        above_headings = len(following) > len(row) and all(_cell_holds(cell) == "text" for cell in following)
-        if not counted and not above_headings:
+        if alike and not _is_numbered_heading(row, below):
+            return at
+        # Below the headings, or among numbers, a cell such as #DIV/0! or "about 0.1" is a spoilt sample.
+        spoilt = len(row) == len(below) <= len(above) and re.search(r"^#|^[^:=]*\d\W*$", row[0])
+        spoilt = spoilt and is_known_heading(above[0]) and _cell_holds(below[0]) != "text"
+        if (spoilt or kinds.count("number") > max(len(kinds) / 2, 1)) and not is_known_heading(
+            row[0] or "index"
+        ):
             return at
     raise InputError(
         f"{path} has no column of numbers, so it is not a recording that we read. Export it again."
     )
+
+
+def _is_numbered_heading(row: list[str], below: list[str]) -> bool:
+    """pandas heads columns 0, 1, 2 when they have no names, and a lone number above headings is a title."""
+    numbers = [str(at) for at in range(len(row))]
+    if len(row) > 1 and row == ["", *numbers[:-1]]:
+        return True
+    if len(row) > 1 and row == numbers:
+        return any(not cell.lstrip("-").isdigit() for cell in below)
+    return len(below) > len(row) and all(_cell_holds(cell) == "text" for cell in below)

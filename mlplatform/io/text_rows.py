@@ -125,7 +125,8 @@ class Rows:
                 and self.timed
                 and len(cells) <= self.columns[1].place
             )
-            blank = not cells and (self.timed or line.strip() != '""')
+            # pandas writes a missing sample of a lone column as a pair of quotes.
+            blank = not line.strip(" ,;") or (not cells and (self.timed or line.strip() != '""'))
             self._empty += blank and not self.timed
             if (
                 blank
@@ -162,7 +163,10 @@ class Rows:
         row = [
             0.0 if one.holds == "clock" else number(padded[one.place], one.grouping) for one in self.columns
         ]
-        if self.columns[0].holds == "clock" and ":" not in padded[self.columns[0].place]:
+        first = self.columns[0]
+        if first.place >= len(cells) > 0 and number(cells[0]) is None and not self.timed:
+            row[0], padded[first.place] = None, cells[0]
+        elif first.holds == "clock" and ":" not in padded[first.place]:
             row[0] = None
         if None not in row and len(cells) <= len(self.layout.columns):
             if self._footer:
@@ -177,7 +181,7 @@ class Rows:
         column = self.columns[row.index(None)]
         self._footer.append(
             InputError(
-                f"{place}, column {column.name or column.place + 1}: {shown(padded[column.place])} is not a number. "
+                f"{place}, column {column.name or column.place + 1}: {shown(padded[column.place])} is not a {'time' if column.holds == 'clock' else 'number'}. "
                 "Mend it, or leave the cell empty for a missing sample."
             )
         )

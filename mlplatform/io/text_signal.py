@@ -161,7 +161,12 @@ def _interval_column(
             np.mean(np.isclose(steps * scale, later, rtol=0.01)) > 0.9 for scale in (1, 1e3) if len(steps)
         )
         return 0 if same and unit_of_intervals(values[0]) else None
-    return 0 if fs is None and layout.headings.fs is None and look_like_intervals(values[0]) else None
+    if fs or layout.headings.fs or not look_like_intervals(values[0]):
+        return None
+    warn(
+        f"{path} was read as RR intervals, going by its values. Head it rr to say so, or pass --fs for a waveform."
+    )
+    return 0
 
 
 def _stamps_s(times: FloatArray | None, intervals: FloatArray) -> FloatArray | None:

@@ -1,7 +1,8 @@
 """Small tables of words, such as a manifest or a list of labels."""
 
 import re
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,6 +26,7 @@ LABEL_HEADING = (
     r"rhythm|state|text|hypnogram|diagnosis|category)"
 )
 _TITLE_LINES = 50
+_LINES_OF_A_CELL = 20
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def read_table(path: Path, roles: Mapping[str, str], key: str) -> Table:
 
 
 def parse_table(path: Path, lines: list[str], roles: Mapping[str, str], key: str) -> Table:
-    numbered = [(number, line) for number, line in enumerate(lines, 1) if line.strip(' \t,;"')]
+    numbered = [(number, line) for number, line in _whole_rows(lines) if line.strip(' \t,;"')]
     declared = declared_separator(lines)
     candidates = []
     for at, (_, line) in enumerate(numbered[:_TITLE_LINES]):
@@ -85,12 +87,33 @@ def parse_table(path: Path, lines: list[str], roles: Mapping[str, str], key: str
         headings, places = [], {}
     rows = []
     for number, line in numbered:
-        cells = [from_text(cell) for cell in split(line, separator)]
+        cells = [_tidy(cell) for cell in split(line, separator)]
         if separator == SPACES and len(cells) > len(headings) > 0:
             cells[len(headings) - 1 :] = [" ".join(cells[len(headings) - 1 :])]
         if cells and not is_comment(line) and (cells != headings or len(cells) == 1):
             rows.append((number, cells))
     return Table(path, separator, headings, places, rows)
+
+
+def _whole_rows(lines: list[str]) -> Iterator[tuple[int, str]]:
+    """Numbered lines, those of a quoted cell with line breaks in it being joined."""
+    at = 0
+    while at < len(lines):
+        taken = 1
+        if lines[at].count('"') % 2:
+            closing = (
+                more
+                for more, line in enumerate(lines[at + 1 : at + _LINES_OF_A_CELL], 2)
+                if line.count('"') % 2
+            )
+            taken = next(closing, 1) if re.search(r'(?:^|[,;\t]) *"[^"]*$', lines[at]) else 1
+        yield at + 1, " ".join(lines[at : at + taken])
+        at += taken
+
+
+def _tidy(cell: str) -> str:
+    """What looks the same is the same: one kind of blank, and accents in one form."""
+    return unicodedata.normalize("NFC", " ".join(from_text(cell).split()))
 
 
 def _places(headings: list[str], roles: Mapping[str, str]) -> dict[str, int]:
