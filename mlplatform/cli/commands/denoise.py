@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mlplatform.cli.console import Batch, say, say_json, say_table
-from mlplatform.cli.denoising_studies import check_report
 from mlplatform.cli.options import Channel, Fs, Json, Units
+from mlplatform.cli.study_report import check_report
 from mlplatform.errors import InputError, warn
 from mlplatform.files import check_output
 
@@ -87,9 +87,8 @@ def denoise(
     def work(file: Path) -> "Outcome":
         recording = read(file, fs=fs, channel=channel, units=units)
         inputs.extend(recording.files)
-        target = out / _name_in_folder(recording, taken) if to_folder else out
-        check_recording(target, inputs)
         cleaned, outcome = clean(recording, settings)
+        target = out / _name_in_folder(recording, outcome.is_ecg, taken) if to_folder else out
         write(_playable(cleaned, target) if not outcome.is_ecg else cleaned, target, inputs=inputs)
         taken.add(target.name.casefold())
         return outcome._replace(figures=outcome.figures | {"out": str(target)})
@@ -150,21 +149,24 @@ def _plan(files: list[Path], out: Path) -> tuple[list[Path], bool]:
     return sources, to_folder
 
 
-def _name_in_folder(recording: "Recording", taken: set[str]) -> str:
-    """The input's name, in its own format where we write that, and else as CSV."""
-    name = recording.name + _WRITTEN_AS.get(recording.files[0].suffix.lower(), ".csv")
+def _name_in_folder(recording: "Recording", is_ecg: bool, taken: set[str]) -> str:
+    """The input's name. A sound becomes WAV; an ECG keeps its format where we write that, or becomes CSV."""
+    name = recording.name + (_WRITTEN_AS.get(recording.files[0].suffix.lower(), ".csv") if is_ecg else ".wav")
     if name.casefold() in taken:
         raise InputError(f"{recording.files[0]} would be written as {name}, which is taken. Rename it.")
     return name
 
 
 def _playable(sound: "Recording", target: Path) -> "Recording":
+    """For WAV: silence in the gaps, and no peak beyond 1, which a filter's overshoot gives and a player clips."""
     import numpy as np
 
-    missing = np.isnan(sound.signal)
-    if target.suffix.lower() != ".wav" or not missing.any():
+    if target.suffix.lower() != ".wav":
         return sound
-    warn(
-        f"{target}: {missing.sum()} missing samples were written as silence. To keep them missing, write .csv."
-    )
-    return sound.with_signal(np.nan_to_num(sound.signal))
+    if missing := int(np.isnan(sound.signal).sum()):
+        warn(
+            f"{target}: {missing} missing samples were written as silence. To keep them missing, write .csv."
+        )
+    signal = np.nan_to_num(sound.signal)
+    peak = np.abs(signal).max()
+    return sound.with_signal(signal) if peak < 1 else sound.with_signal(0.99 * signal / peak, units=["a.u."])

@@ -5,8 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from mlplatform.cli.console import progress, say, say_json, say_table, tell
-from mlplatform.cli.denoising_studies import Report, check_report
 from mlplatform.cli.options import Data, Json
+from mlplatform.cli.study_report import Report, check_report
 
 
 def deep_sleep(data: Data = None, out: Report = Path("study-deep-sleep.html"), as_json: Json = False) -> None:

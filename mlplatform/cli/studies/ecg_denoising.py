@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from mlplatform.cli.console import progress
-from mlplatform.cli.denoising_studies import Report, check_report, show
+from mlplatform.cli.denoising_studies import show
 from mlplatform.cli.options import Data, Json
+from mlplatform.cli.study_report import Report, check_report
 
 
 def ecg_denoising(

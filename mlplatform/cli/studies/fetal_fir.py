@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from mlplatform.cli.console import progress
-from mlplatform.cli.denoising_studies import Report, check_report, show
+from mlplatform.cli.denoising_studies import show
 from mlplatform.cli.options import Data, Json
+from mlplatform.cli.study_report import Report, check_report
 
 
 def fetal_fir(data: Data = None, out: Report = Path("study-fetal-fir.html"), as_json: Json = False) -> None:
