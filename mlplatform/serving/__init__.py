@@ -1,1 +1,5 @@
-"""HTTP, live streams and the page."""
+"""Using a model from a program, a device or a browser. docs/serving.md describes each way."""
+
+from mlplatform.serving.stream import Stream, Update
+
+__all__ = ["Stream", "Update"]

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mlplatform.datasets.simulated import simulate
+from mlplatform.errors import InputError
+from mlplatform.io.limits import check_extent
 from mlplatform.recording import Recording
 from mlplatform.store.model import Model
 from mlplatform.store.model_file import read_model
@@ -22,7 +24,11 @@ class _Recordings:
         tables = []
         for number, row in enumerate(model_input.to_dict("records")):
             name = row["record"] if isinstance(row.get("record"), str) else str(number)
-            tables.append(self._model.predict(Recording(row["samples"], row["fs"], name=name)))
+            recording = Recording(row["samples"], row["fs"], name=name)
+            check_extent(Path(name), recording.fs, recording.n_samples)
+            tables.append(self._model.predict(recording))
+        if not tables:
+            raise InputError("The input has no rows. Give a row with fs and samples for each recording.")
         return pd.concat(tables, ignore_index=True)
 
 

@@ -1,0 +1,47 @@
+import os
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from mlplatform.cli.console import say, tell
+
+Models = Annotated[
+    list[str],
+    typer.Argument(metavar="MODEL...", help="Model files, shipped models, or models:/ or runs:/ URIs."),
+]
+Host = Annotated[
+    str, typer.Option(metavar="ADDRESS", help="Any but this machine's own needs a token in MLPLATFORM_TOKEN.")
+]
+
+
+def serve(
+    models: Models,
+    host: Host = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 takes any free one.")] = 8000,
+    max_upload_mb: Annotated[int, typer.Option(min=1, metavar="N", help="The largest request.")] = 1000,
+) -> None:
+    """Serve models over HTTP and WebSocket, with a page to look at results."""
+    from threadpoolctl import threadpool_limits
+
+    from mlplatform.serving.access import TOKEN_VARIABLE, check_exposure
+    from mlplatform.serving.catalogue import by_route_name
+    from mlplatform.serving.limits import Limits
+    from mlplatform.serving.server import Server
+    from mlplatform.store.locate import load_model
+
+    token = os.environ.get(TOKEN_VARIABLE) or None
+    check_exposure(host, token)
+    named = by_route_name(map(load_model, models))
+    tell(f"Warming {', '.join(named)}...")
+    server = Server(
+        named, host=host, port=port, token=token, limits=Limits(upload_bytes=max_upload_mb * 10**6)
+    )
+    # uvicorn passes the signal on once the last request is answered, and that is the normal way to stop.
+    # Requests have a thread each, with which a library's own threads would compete.
+    with suppress(KeyboardInterrupt), threadpool_limits(1):
+        say(f"Ready at {server.url}")
+        for name, given in zip(named, models, strict=True):
+            say(f"  POST /models/{name}/predict" + ("" if name == given else f"  ({given})"))
+        tell(f"Open that address for the page{', which asks for the token' if token else ''}. Ctrl-C stops.")
+        server.run()

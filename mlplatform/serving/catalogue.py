@@ -1,0 +1,61 @@
+"""The models that a server offers: their names, their descriptions, and their warming."""
+
+import re
+from collections.abc import Iterable
+from importlib import import_module
+
+from mlplatform.datasets.simulated import simulate
+from mlplatform.errors import noted
+from mlplatform.files import jsonable
+from mlplatform.reports.card import card
+from mlplatform.reports.scores import NAMES
+from mlplatform.serving.schemas import Served
+from mlplatform.serving.stream import Stream
+from mlplatform.store.model import Model
+
+# The formats whose libraries take longest to import.
+_READERS = ("wfdb_record", "edf", "text_signal")
+
+
+def by_route_name(models: Iterable[Model]) -> dict[str, Model]:
+    """Each model under its own name, made fit for a URL. A name that comes again is numbered."""
+    named: dict[str, Model] = {}
+    for model in models:
+        name = base = re.sub(r"[^\w.-]+", "-", model.name).strip(".-") or "model"
+        copies = 1
+        while name in named:
+            copies += 1
+            name = f"{base}-{copies}"
+        named[name] = model
+    return named
+
+
+def describe(name: str, model: Model) -> Served:
+    manifest = model.manifest
+    metrics = manifest["scores"]["metrics"]
+    return Served(
+        name=name,
+        description=manifest["recipe"]["description"],
+        task=model.task.name,
+        row=model.task.row,
+        classes=list(model.classes),
+        signal=manifest["input"]["signal"],
+        needs_waveform=model.needs_waveform,
+        stream_delay_s=round(Stream(model, 250).delay_s, 2),
+        protocol=manifest["scores"]["protocol"],
+        scores=jsonable({key: metrics[key] for key in NAMES if key in metrics}),
+        card=card(manifest),
+    )
+
+
+def warm(model: Model) -> None:
+    """Import and compile now what the first request and the first stream would wait for."""
+    for reader in _READERS:
+        import_module(f"mlplatform.io.{reader}")
+    fs = 250.0 if model.task.is_ecg else 2000.0
+    recording = simulate(0, duration_s=max(2 * model.task.row_s, 30.0), fs=fs)
+    with noted():
+        model.predict(recording)
+        stream = Stream(model, fs)
+        stream.push(recording.signal[: int(5 * fs)])
+        stream.close()

@@ -1,0 +1,139 @@
+"""From what a request sent to its labels. This runs in a worker thread."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from threading import Event
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from mlplatform.arrays import FloatArray
+from mlplatform.errors import InputError, noted, unknown
+from mlplatform.io.limits import TooLarge, at_most
+from mlplatform.io.reading import EXTENSIONS, read
+from mlplatform.recording import Recording
+from mlplatform.reports.summary import summarise
+from mlplatform.serving.intake import Upload
+from mlplatform.serving.limits import Limits
+from mlplatform.serving.schemas import Signal, parsed
+from mlplatform.store.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    recording: Recording
+    """Surveyed. Its samples may still be in the upload's files."""
+    rows: pd.DataFrame
+    summary: dict[str, Any]
+    notes: list[str]
+
+
+def label(model: Model, sent: Upload | bytearray, limits: Limits, abandoned: Event) -> Labelled:
+    """Do as ``mlplatform predict`` does. Once ``abandoned`` is set, give up at the next piece."""
+    try:
+        with noted() as warnings, at_most(limits.samples):
+            _give_up_if(abandoned)
+            recording = _from_files(sent) if isinstance(sent, Upload) else _from_json(sent)
+            _check_length(recording, limits)
+            if recording.has_waveform:
+                recording = recording.replace(samples=_Watched(recording, abandoned))
+            recording = model.survey(recording)
+            rows = model.predict(recording)
+    except InputError as error:
+        status = 413 if isinstance(error, TooLarge) else 422
+        raise HTTPException(status, _for_client(str(error), sent)) from None
+    # A reader's doubt is both a note and, with the file's name before it, a warning.
+    notes = [note for note in recording.notes if not any(warning.endswith(note) for warning in warnings)]
+    notes = [_for_client(note, sent) for note in dict.fromkeys([*warnings, *notes])]
+    return Labelled(recording, rows, summarise(model, recording, rows), notes)
+
+
+def _from_json(body: bytearray) -> Recording:
+    signal = parsed(Signal, body, "The JSON body")
+    samples = np.array(signal.samples, dtype=np.float64)
+    return Recording(np.where(np.isinf(samples), np.nan, samples), signal.fs, name=signal.record)
+
+
+def _from_files(upload: Upload) -> Recording:
+    file, options = _main_file(upload), upload.options
+    recording = read(file, fs=options.fs, channel=options.channel, units=options.units)
+    recording = recording.replace(name=PurePosixPath(upload.names[file]).stem)
+    if options.beats is None:
+        return recording
+    marked = {name: own for name, marks in recording.annotations.items() if len(own := marks.beats)}
+    if options.beats.lstrip(".") not in marked:
+        raise unknown("annotator of beats", options.beats, marked, where=str(file))
+    return recording.replace(beats=marked[options.beats.lstrip(".")])
+
+
+def _main_file(upload: Upload) -> Path:
+    """The file that the others belong to."""
+    files = list(upload.names)
+    found = [file for file in files if file.suffix.lower() == ".hea"]
+    if len(found) > 1:
+        from mlplatform.io.wfdb_header import read_header
+
+        found = [file for file in found if read_header(file).segments] or found
+    found = found or [file for file in files if file.suffix.lower() in EXTENSIONS]
+    if (
+        not found
+        and (signals := [file for file in files if file.suffix.lower() == ".dat"])
+        and len(files) > 1
+    ):
+        raise InputError(f"{signals[0]} needs its WFDB header. Send {signals[0].stem}.hea with it.")
+    found = found or files
+    if len(found) > 1:
+        raise InputError(
+            f"The request holds several recordings ({', '.join(map(str, found[:4]))}). Send one at a time; "
+            "only the files of one WFDB record, or a .mat and its .info, go together."
+        )
+    return found[0]
+
+
+def _check_length(recording: Recording, limits: Limits) -> None:
+    """Few samples or beats can still claim a long time, and so a great many rows."""
+    if (days := recording.duration_s / 86400) > limits.days:
+        raise TooLarge(
+            f"{recording.name} lasts {days:.3g} days, and this server takes up to {limits.days:g}. Check its "
+            "sampling rate, split it, or use mlplatform predict."
+        )
+
+
+def _for_client(message: str, sent: Upload | bytearray) -> str:
+    """In the client's terms: its own file names, and the request's fields beside the command's options."""
+    if isinstance(sent, Upload):
+        folder = re.escape(f"{sent.folder}{os.sep}")
+        given = {path.name: name for path, name in sent.names.items()}
+        stored = "|".join(map(re.escape, sorted(given, key=len, reverse=True)))
+        message = re.sub(f"{folder}({stored})?", lambda found: given.get(found[1], ""), message)
+        message = message.replace(str(sent.folder), "the upload")
+    if option := re.search(r"--(fs|channel|units|beats)\b", message):
+        message += f" (Here {option[0]} is the field {option[1]}.)"
+    return message
+
+
+def _give_up_if(abandoned: Event) -> None:
+    if abandoned.is_set():
+        raise ClientDisconnect
+
+
+@dataclass(frozen=True)
+class _Watched:
+    """A recording's samples, which stop coming when nobody waits for the answer."""
+
+    recording: Recording
+    abandoned: Event
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.recording.n_samples, len(self.recording.channels)
+
+    def read(self, start: int, stop: int, columns: Sequence[int]) -> FloatArray:
+        _give_up_if(self.abandoned)
+        return self.recording.window(start, stop, columns)

@@ -1,0 +1,67 @@
+"""All that the page shows of a recording, in one answer, since the server keeps nothing afterwards."""
+
+import math
+import secrets
+
+import numpy as np
+from numpy.typing import NDArray
+from starlette.responses import Response
+
+from mlplatform.io.results import csv_text
+from mlplatform.recording import Recording
+from mlplatform.reports.summary import in_words
+from mlplatform.serving.labelling import Labelled
+from mlplatform.serving.schemas import encoded
+
+# 24 h at 360 Hz fits whole.
+_MOST_POINTS = 32_000_000
+_POINTS_AT_ONCE = 500_000
+
+
+def review(labelled: Labelled) -> Response:
+    """A form, which a browser takes apart by itself: ``result`` (JSON), ``labels`` (CSV) and ``trace``."""
+    recording, rows = labelled.recording, labelled.rows
+    points, step = trace(recording)
+    names = list(labelled.summary["counts"])
+    result = {
+        "summary": labelled.summary,
+        "words": in_words(labelled.summary),
+        "notes": labelled.notes,
+        "fs": recording.fs,
+        "trace_hz": recording.fs / step,
+        "channel": recording.channels[recording.primary] if recording.has_waveform else None,
+        "unit": recording.units[recording.primary] if recording.has_waveform else None,
+        "beats": () if recording.beats is None else recording.beats,
+        "names": names,
+        "sample": rows["sample"].to_numpy(),
+        "end_s": rows["end_s"].to_numpy().round(3),
+        "label": rows["label"].map({name: at for at, name in enumerate(names)}).to_numpy(np.int64),
+        "probabilities": [rows[f"p_{name}"].to_numpy().round(2) for name in names[:-1]],
+    }
+    parts = {"result": encoded(result), "labels": csv_text(rows).encode(), "trace": points.data}
+    boundary = secrets.token_hex(16)
+    body: list[bytes | memoryview] = []
+    for name, content in parts.items():
+        heading = f'--{boundary}\r\nContent-Disposition: form-data; name="{name}"; filename="{name}"\r\n\r\n'
+        body += [heading.encode(), content, b"\r\n"]
+    body.append(f"--{boundary}--\r\n".encode())
+    return Response(b"".join(body), media_type=f"multipart/form-data; boundary={boundary}")
+
+
+def trace(recording: Recording, most_points: int = _MOST_POINTS) -> tuple[NDArray[np.float32], float]:
+    """The lead, and the samples that one point stands for.
+
+    Past ``most_points``, each group of samples keeps its lowest and its highest in order, so no peak is lost.
+    """
+    n_samples = recording.n_samples if recording.has_waveform else 0
+    group = 2 if n_samples <= most_points else math.ceil(2 * n_samples / most_points)
+    points = np.empty(n_samples if group == 2 else 2 * math.ceil(n_samples / group), dtype="<f4")
+    for at in range(0, len(points), _POINTS_AT_ONCE):
+        start, stop = at // 2 * group, (at + _POINTS_AT_ONCE) // 2 * group
+        samples = recording.window(start, stop, [recording.primary])[:, 0]
+        if group > 2:
+            groups = np.pad(samples, (0, -len(samples) % group), mode="edge").reshape(-1, group)
+            extremes = np.sort(np.column_stack([groups.argmin(axis=1), groups.argmax(axis=1)]), axis=1)
+            samples = np.take_along_axis(groups, extremes, axis=1).ravel()
+        points[at : at + len(samples)] = np.clip(samples, -1e30, 1e30)
+    return points, group / 2

@@ -1,0 +1,98 @@
+"""Running the application on a socket."""
+
+import asyncio
+import logging
+import socket
+from collections.abc import Mapping
+from typing import Any
+
+import uvicorn
+from uvicorn.protocols.http.h11_impl import H11Protocol
+
+from mlplatform.errors import InputError
+from mlplatform.serving.access import check_exposure
+from mlplatform.serving.app import create_app
+from mlplatform.serving.limits import Limits
+from mlplatform.store.model import Model
+
+_SPARE_CONNECTIONS = 400
+
+
+class Server:
+    """Listens once its models are warm, so that whatever answers is ready. Port 0 takes any free one."""
+
+    def __init__(
+        self, models: Mapping[str, Model], *, host: str, port: int, token: str | None, limits: Limits
+    ) -> None:
+        check_exposure(host, token)
+        # Its warnings quote the bytes that it could not parse.
+        logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
+        config = uvicorn.Config(
+            create_app(models, token=token, limits=limits),
+            http=_impatient(limits.stall_s),
+            ws="websockets-sansio",
+            ws_max_size=limits.message_bytes,
+            ws_per_message_deflate=False,
+            # A ping's answer would wait behind the samples of a client that sends ahead.
+            ws_ping_timeout=None,
+            limit_concurrency=limits.requests + limits.streams + _SPARE_CONNECTIONS,
+            log_level="error",
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+        )
+        self._uvicorn = uvicorn.Server(config)
+        self._socket = _listening(host, port)
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}"
+
+    def run(self) -> None:
+        """Serve until SIGTERM, Ctrl-C or :meth:`stop`, then let the requests in flight finish."""
+        with self._socket:
+            self._uvicorn.run([self._socket])
+
+    def stop(self) -> None:
+        self._uvicorn.should_exit = True
+
+
+def _listening(host: str, port: int) -> socket.socket:
+    try:
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
+    except (OSError, UnicodeError, TypeError) as error:
+        cause = str(getattr(error, "strerror", error)).partition(" (while")[0]
+        raise InputError(
+            f"Cannot listen on {host} port {port}: {cause}. Choose another --host or --port."
+        ) from error
+    # Connections inherit this. Without it, an answer's body waits 40 ms for its headers to be acknowledged.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _impatient(stall_s: float) -> type[H11Protocol]:
+    """uvicorn waits for ever for a request's headers, and for a client to read its answer."""
+
+    class Impatient(H11Protocol):
+        def connection_made(self, transport: Any) -> None:
+            super().connection_made(transport)
+            self._check(None)
+
+        def connection_lost(self, exc: Exception | None) -> None:
+            self._timer.cancel()
+            super().connection_lost(exc)
+
+        def _check(self, before: object) -> None:
+            unsent = self.transport.get_write_buffer_size()
+            if self.transport.is_closing() and not unsent:
+                return
+            # While a route is at work, on a request or on a WebSocket, it keeps its own time.
+            at_work = self.transport.get_protocol() is not self or (
+                self.cycle and not self.cycle.response_complete
+            )
+            now = (self.cycle, unsent) if unsent or not at_work else None
+            if now is not None and now == before:
+                self.transport.abort()
+            else:
+                self._timer: asyncio.TimerHandle = self.loop.call_later(stall_s, self._check, now)
+
+    return Impatient

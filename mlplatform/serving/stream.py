@@ -1,0 +1,239 @@
+"""Labelling a signal while it is being recorded."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mlplatform.arrays import FloatArray, IntArray
+from mlplatform.dsp import denoising, detection, quality, spans, wiener
+from mlplatform.errors import InputError
+from mlplatform.recording import Recording, check_rate
+from mlplatform.segments import Reach
+from mlplatform.store.model import Model
+
+_SHORTEST_TICK_S = 0.5
+# Where the look-ahead is long, so is each step's window: waiting a tenth longer saves most of the work.
+_TICKS_IN_A_WAIT = 10
+_DEAD_SPAN_REACH = Reach(3.0, 3.0)
+# quality.bridge fills a gap from the last value for this many samples.
+_BRIDGE_SAMPLES = 1000
+_HIGHEST_RATE_HZ = 200_000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """What has become final since the last update. Positions count from the stream's first sample."""
+
+    signal_start: int
+    signal: FloatArray
+    """The denoised samples from ``signal_start`` on, NaN where the input was missing."""
+    beats: IntArray
+    unusable: IntArray
+    """``(k, 2)`` spans ``[start, stop)``. A span that goes on is continued by the next update."""
+    predictions: pd.DataFrame
+    """Rows as those of ``Model.predict``."""
+
+    @classmethod
+    def join(cls, updates: Sequence["Update"]) -> "Update":
+        """One or more consecutive updates as one."""
+        if len(updates) == 1:
+            return updates[0]
+        tables = [update.predictions for update in updates if len(update.predictions)]
+        return cls(
+            updates[0].signal_start,
+            np.concatenate([update.signal for update in updates]),
+            np.concatenate([update.beats for update in updates]),
+            spans.merge(np.concatenate([update.unusable for update in updates])),
+            pd.concat(tables, ignore_index=True) if tables else updates[0].predictions,
+        )
+
+
+class Stream:
+    """Takes one lead in chunks of any size, and gives its denoised signal, beats and labels.
+
+    The labels are those of ``model.predict`` on the whole recording. Work is done at fixed ticks of the
+    signal's own clock, so no result depends on the chunks, and only what the model can still look at is kept.
+
+    Parameters
+    ----------
+    fs
+        Samples a second, 50 or more.
+    name
+        The ``record`` of each row.
+    denoise
+        Whether updates carry the denoised signal. Labels do not depend on it, and heart sounds have none.
+    tick_s
+        Seconds between steps. The default is 0.5 for the live detector; longer ones add delay and save work.
+
+    Attributes
+    ----------
+    delay_s
+        The most signal that must follow a beat, or the end of an epoch or window, before its label is given.
+    received
+        The samples pushed so far.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        fs: float,
+        *,
+        name: str = "stream",
+        denoise: bool = True,
+        tick_s: float | None = None,
+    ) -> None:
+        self.model, self.name, self.fs = model, name, check_rate(fs, "A stream")
+        if not detection.LOWEST_RATE_HZ <= self.fs <= _HIGHEST_RATE_HZ:
+            raise InputError(
+                f"A stream takes a waveform of {detection.LOWEST_RATE_HZ:g} to {_HIGHEST_RATE_HZ:,.0f} "
+                f"samples a second, and got fs={self.fs:g}. Check the sampling rate."
+            )
+        survey = detection.reach(model.detector) if model.detector else _DEAD_SPAN_REACH
+        if tick_s is None:
+            tick_s = max(_SHORTEST_TICK_S, survey.ahead_s / _TICKS_IN_A_WAIT)
+        elif not 0.05 <= tick_s <= 3600:
+            raise InputError(f"tick_s is {tick_s}. Give 0.05 to 3600 seconds, or leave it out.")
+        self._denoise = denoise and model.task.is_ecg
+        self._waveform = model.needs_waveform
+        self._tick = int(tick_s * self.fs)
+        self.tick_s = self._tick / self.fs
+        self._survey_back, self._survey_ahead = map(self._samples, survey)
+        self._denoise_margin = self._samples(wiener.REACH_S)
+        row, before, after = self._row_extent()
+        self._label_back = before + self._samples(model.reach.back_s) + _BRIDGE_SAMPLES
+        self._label_ahead = after + self._samples(model.reach.ahead_s)
+        wait = self._survey_ahead + self._label_ahead - (0 if model.task.row == "beat" else row)
+        self._label_tick = self._tick * max(wait // (_TICKS_IN_A_WAIT * self._tick), 1)
+        self.delay_s = (wait + self._label_tick) / self.fs
+
+        self.received = 0
+        self._closed = False
+        self._pending = np.empty(self._tick)
+        self._signal, self._signal_start = np.empty(0), 0
+        self._beats, self._unusable = np.empty(0, dtype=np.int64), spans.merge(())
+        # Each step's results are final before its mark.
+        self._denoised = self._surveyed = self._labelled = 0
+        kinds = {"record": "str", "sample": np.int64, "start_s": float, "end_s": float, "label": "str"}
+        kinds |= {f"p_{name}": float for name in model.classes}
+        self._no_rows = pd.DataFrame(columns=list(kinds)).astype(kinds)
+
+    def push(self, samples: ArrayLike) -> Update:
+        """Add the next samples, NaN where missing. The update is empty until a tick has passed."""
+        if self._closed:
+            raise InputError("This stream is closed. Make a new Stream for more samples.")
+        chunk, updates = _one_lead(samples), []
+        while len(chunk):
+            held = self.received % self._tick
+            taken, chunk = chunk[: self._tick - held], chunk[self._tick - held :]
+            self._pending[held : held + len(taken)] = taken
+            self.received += len(taken)
+            if held + len(taken) == self._tick:
+                updates.append(self._step(self._pending))
+        return Update.join(updates) if updates else self._nothing()
+
+    def close(self) -> Update:
+        """End the recording, and give what was waiting for later samples."""
+        waiting, self._closed = self.received and not self._closed, True
+        return self._step(self._pending[: self.received % self._tick]) if waiting else self._nothing()
+
+    def _samples(self, seconds: float) -> int:
+        return math.ceil(seconds * self.fs) + 1
+
+    def _row_extent(self) -> tuple[int, int, int]:
+        """A row's length, and how far it starts before and ends after its ``sample``."""
+        blank = Recording(None, self.fs, beats=[0], n_samples=self._samples(self.model.task.row_s))
+        rows = self.model.task.cut(blank)
+        start, sample, stop = (int(column[0]) for column in (rows.start, rows.sample, rows.stop))
+        # Epochs at a fractional rate differ by a sample.
+        return stop - start - 1, sample - start, stop - sample + 1
+
+    def _nothing(self) -> Update:
+        none = np.empty(0, dtype=np.int64)
+        return Update(self._denoised, np.empty(0), none, none.reshape(0, 2), self._no_rows.copy(deep=False))
+
+    def _step(self, fresh: FloatArray) -> Update:
+        self._signal = np.concatenate([self._signal, fresh])
+        update = Update(self._denoised, self._clean(), *self._survey(), self._label())
+        self._forget()
+        return update
+
+    def _final(self, ahead: int) -> int:
+        """The sample before which a step that looks ``ahead`` can no longer change its mind."""
+        return self.received if self._closed else max(self.received - ahead, 0)
+
+    def _since(self, start: int) -> FloatArray:
+        return self._signal[start - self._signal_start :]
+
+    def _clean(self) -> FloatArray:
+        start, stop = self._denoised, self._final(self._denoise_margin)
+        if not self._denoise or stop == start:
+            return np.empty(0)
+        shown, self._denoised = max(start - self._denoise_margin, 0), stop
+        return denoising.denoise(self._since(shown), self.fs, method="live")[start - shown : stop - shown]
+
+    def _survey(self) -> tuple[IntArray, IntArray]:
+        start, stop = self._surveyed, self._final(self._survey_ahead)
+        beats, unusable = np.empty(0, dtype=np.int64), spans.merge(())
+        if stop == start:
+            return beats, unusable
+        shown, self._surveyed = max(start - self._survey_back, 0), stop
+        if method := self.model.detector:
+            beats, unusable = detection.analyse(
+                self._since(shown), self.fs, method=method, first_sample=shown
+            )
+        else:
+            unusable = quality.dead_spans(self._since(shown), self.fs, first_sample=shown)
+        beats = beats[(beats >= start - shown) & (beats < stop - shown)] + shown
+        unusable = spans.merge(np.clip(unusable + shown, start, stop))
+        self._beats = np.concatenate([self._beats, beats])
+        if len(unusable):
+            self._unusable = spans.merge(np.concatenate([self._unusable, unusable]))
+        return beats, unusable
+
+    def _label(self) -> pd.DataFrame:
+        if self.received % self._label_tick and not self._closed:
+            return self._no_rows.copy(deep=False)
+        start, stop = self._labelled, self._final(self._survey_ahead + self._label_ahead)
+        shown, self._labelled = max(start - self._label_back, 0), stop
+        known = {
+            "name": self.name,
+            "first_sample": shown,
+            "beats": self._beats[self._beats >= shown] - shown,
+            "unusable": spans.merge(np.maximum(self._unusable - shown, 0)),
+        }
+        piece = Recording(None, self.fs, n_samples=self.received - shown, **known)  # type: ignore[arg-type]
+        due = self.model.task.cut(piece).sample + shown
+        if not ((due >= start) & (due < stop)).any():
+            return self._no_rows.copy(deep=False)
+        if self._waveform:
+            piece = piece.replace(samples=self._since(shown), channels=None, units=None)
+        return self.model.predict_piece(piece, start - shown, stop - shown)
+
+    def _forget(self) -> None:
+        context = self._labelled - self._label_back
+        self._beats = self._beats[self._beats >= context]
+        self._unusable = self._unusable[self._unusable[:, 1] > context]
+        needed = [self._surveyed - self._survey_back]
+        needed += [context] if self._waveform else []
+        needed += [self._denoised - self._denoise_margin] if self._denoise else []
+        start = max(min(needed), 0)
+        self._signal, self._signal_start = self._since(start), start
+
+
+def _one_lead(samples: ArrayLike) -> FloatArray:
+    try:
+        given = np.asanyarray(samples)
+        if given.dtype.kind not in "fiuO":
+            raise TypeError(f"got {given.dtype.name} values")
+        values = np.asarray(np.ma.filled(given.astype(np.float64, copy=False), np.nan))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"A stream takes real numbers, with NaN for a missing one: {error}.") from error
+    if values.ndim > 2 or values.shape[1:] not in ((), (1,)):
+        raise InputError(
+            f"A stream takes one lead, and got shape {values.shape}. Push one, as samples[:, 0]."
+        )
+    return np.where(np.isinf(values), np.nan, values).ravel()

@@ -1,0 +1,123 @@
+import tempfile
+import threading
+import time
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+
+import httpx
+import numpy as np
+import pytest
+
+from mlplatform.datasets.dataset import Dataset, Entry
+from mlplatform.datasets.simulated import simulate, simulated_dataset
+from mlplatform.errors import noted
+from mlplatform.experiments.training import train
+from mlplatform.recipes.loading import make_recipe
+from mlplatform.recording import Annotations
+from mlplatform.serving.limits import Limits
+from mlplatform.serving.server import Server
+from mlplatform.store.model_file import save_model
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+def trained(dataset, **keys):
+    with noted():
+        return train(make_recipe({"classifier": "lda", "folds": 2} | keys, where="test"), dataset).model
+
+
+def with_own_classes(seed):
+    marks = Annotations.of([0, 5000], duration=5000, text=[MARKUP, "=calm"])
+    return simulate(seed, duration_s=40).replace(annotations={"labels": marks})
+
+
+@pytest.fixture(scope="session")
+def models():
+    """Live beats, live sleep from beat times, and windows of sound with a user's classes."""
+    return {
+        "beats": trained(
+            simulated_dataset(4, duration_s=200),
+            name="beats",
+            task="arrhythmia",
+            detector="live",
+            features=[{"relative_rr": {"context_s": 20, "live": True}}, "wavelet_coefficients"],
+        ),
+        "sleep": trained(
+            simulated_dataset(4),
+            name="sleep",
+            task="deep-sleep",
+            detector="live",
+            features=[{"sleep_rhythm": {"back_s": 300, "ahead_s": 25}}],
+        ),
+        "sounds": trained(
+            Dataset("own", tuple(Entry(f"r{n}", f"s{n}", partial(with_own_classes, n)) for n in range(4))),
+            name="sounds",
+            description=MARKUP,
+            task={"windows": {"length_s": 2, "signal": "sound"}},
+            features=["wavelet_coefficients"],
+        ),
+    }
+
+
+@pytest.fixture(scope="session")
+def model_file(models, tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "beats.model"
+    save_model(models["beats"], path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def ecg():
+    """A minute at 250 Hz with ectopic beats, and nothing from 30 to 34 s."""
+    signal = simulate(11, duration_s=60, ectopy=3).signal.round(3)
+    signal[7500:8500] = np.nan
+    signal.flags.writeable = False
+    return signal
+
+
+@pytest.fixture(scope="session")
+def serving(models):
+    """`with serving(token=..., stall_s=...) as client` runs a real server on loopback, with those limits."""
+
+    @contextmanager
+    def start(offered=None, token=None, **limits):
+        offered = offered or {"beats": models["beats"]}
+        server = Server(offered, host="127.0.0.1", port=0, token=token, limits=replace(Limits(), **limits))
+        thread = threading.Thread(target=server.run, daemon=True)
+        thread.start()
+        try:
+            with httpx.Client(base_url=server.url, timeout=60, trust_env=False) as client:
+                yield client
+        finally:
+            server.stop()
+            thread.join(60)
+            assert not thread.is_alive()
+
+    return start
+
+
+@pytest.fixture(scope="session")
+def client(serving, models):
+    with serving(models) as client:
+        yield client
+
+
+@pytest.fixture
+def uploads(tmp_path, monkeypatch):
+    """The folder in which a server of this process keeps uploads."""
+    folder = tmp_path / "uploads"
+    folder.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def eventually():
+    def wait(condition):
+        deadline = time.monotonic() + 30
+        while not condition():
+            assert time.monotonic() < deadline, "it did not happen in 30 s"
+            time.sleep(0.02)
+
+    return wait

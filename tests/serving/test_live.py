@@ -1,0 +1,107 @@
+"""The WebSocket route, on a real server."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from websockets.exceptions import ConnectionClosed, InvalidStatus
+from websockets.sync.client import connect
+
+from mlplatform import Recording
+
+
+def stream(client, path="beats/stream?fs=250"):
+    return connect(f"ws://127.0.0.1:{client.base_url.port}/models/{path}", proxy=None)
+
+
+def answer(socket):
+    return json.loads(socket.recv(30))
+
+
+def test_text_and_binary_chunks_give_the_labels_of_predict(client, models, ecg):
+    signal = ecg[:10_000].astype(np.float32)
+    with stream(client, "beats/stream?fs=250&record=bed-4") as socket:
+        assert answer(socket)["delay_s"] < 3
+        updates = []
+        for number, chunk in enumerate(np.split(signal, [1, 1, 400, 7000, 7600, 7700])):
+            as_text = json.dumps({"samples": np.where(np.isnan(chunk), None, chunk).tolist()})
+            socket.send(chunk.tobytes() if number % 2 else as_text)
+            updates.append(answer(socket))
+        socket.send('{"end": true}')
+        updates.append(answer(socket))
+        with pytest.raises(ConnectionClosed, match="1000"):
+            socket.recv(30)
+    expected = models["beats"].predict(Recording(signal, 250, name="bed-4"))
+    rows = pd.DataFrame([row for update in updates for row in update["predictions"]])
+    pd.testing.assert_frame_equal(rows, expected, atol=1e-6)
+    assert [beat for update in updates for beat in update["beats"]] == list(expected["sample"])
+    assert [value is None for update in updates for value in update["signal"]] == list(np.isnan(signal))
+    assert (updates[-1]["type"], updates[-1]["received"]) == ("end", 10_000)
+    assert updates[-1]["signal_start"] + len(updates[-1]["signal"]) == 10_000
+
+
+def test_the_denoised_signal_can_be_left_out(client, ecg):
+    with stream(client, "beats/stream?fs=250&signal=false") as socket:
+        answer(socket)
+        socket.send(ecg[:1500].astype("<f4").tobytes())
+        update = answer(socket)
+    assert update["beats"]
+    assert not update["signal"]
+
+
+@pytest.mark.parametrize(
+    ("path", "status", "cause"),
+    [
+        ("nothing/stream?fs=250", 404, "unknown model"),
+        ("beats/stream", 422, "fs: Field required"),
+        ("beats/stream?fs=nan", 422, "finite"),
+        ("beats/stream?fs=2", 422, "sampling rate"),
+        ("beats/stream?fs=100000", 422, "up to 4000 Hz"),
+    ],
+)
+def test_a_bad_opening_is_refused_with_its_cause(client, path, status, cause):
+    with pytest.raises(InvalidStatus) as refusal, stream(client, path):
+        pass
+    assert refusal.value.response.status_code == status
+    assert cause in json.loads(refusal.value.response.body)["detail"]
+
+
+@pytest.mark.parametrize(
+    ("message", "cause"),
+    [
+        ("{", "Invalid JSON"),
+        ('{"samples": ["a"]}', "samples[0]"),
+        (b"abc", "float32"),
+        (bytes(80_000), "60 s"),
+    ],
+    ids=["json", "text", "bytes", "long"],
+)
+def test_a_bad_message_ends_the_stream_with_its_cause(client, message, cause):
+    with stream(client) as socket:
+        answer(socket)
+        socket.send(message)
+        assert cause in answer(socket)["detail"]
+        with pytest.raises(ConnectionClosed, match="1008"):
+            socket.recv(30)
+
+
+def test_streams_are_limited_and_a_dropped_or_oversized_one_frees_its_place(serving, eventually):
+    with serving(streams=1, message_bytes=1000) as client:
+        with stream(client) as first:
+            with pytest.raises(InvalidStatus, match="503"), stream(client):
+                pass
+            first.close_socket()
+        eventually(lambda: client.get("/health").json()["streams"] == 0)
+        with stream(client) as second:
+            answer(second)
+            second.send(bytes(2000))
+            with pytest.raises(ConnectionClosed, match="1009"):
+                second.recv(30)
+        eventually(lambda: client.get("/health").json()["streams"] == 0)
+
+
+def test_a_silent_stream_is_closed(serving):
+    with serving(stall_s=0.5, message_s=0.1) as client, stream(client) as socket:
+        answer(socket)
+        assert "No message came" in answer(socket)["detail"]

@@ -1,0 +1,164 @@
+"""The page, in real Chromium."""
+
+import os
+import re
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from mlplatform import Recording
+from mlplatform.io.writing import write
+
+MARKUP = "<img src=x onerror=alert(1)>"
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not found:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium on PATH")
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=found) as browser:
+        yield browser
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a page of a server. A script error, a CSP violation or a request to elsewhere fails the test."""
+    page, faults = browser.new_page(viewport={"width": 1200, "height": 900}), []
+
+    def go(client, path=""):
+        home = f"{str(client.base_url).rstrip('/')}/"
+        page.on(
+            "request", lambda sent: sent.url.removeprefix("blob:").startswith(home) or faults.append(sent.url)
+        )
+        page.goto(home + path)
+        return page
+
+    page.on("pageerror", lambda error: faults.append(error.message))
+    page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+    yield go
+    page.close()
+    assert not faults
+
+
+def choose(page, *files, model="beats"):
+    page.get_by_label("Model", exact=False).first.select_option(model)
+    page.set_input_files("#files", files)
+
+
+def figure(page, name):
+    return page.locator("#figures div", has=page.get_by_text(name, exact=True)).locator("dd")
+
+
+def inked(page, chart):
+    """How many of a chart's pixel columns hold the dark line."""
+    return page.locator(f"#{chart} canvas").evaluate(
+        """(canvas) => {
+            const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+            const columns = new Set();
+            for (let at = 0; at < data.length; at += 4) {
+                if (data[at] < 40 && data[at + 2] < 60 && data[at + 3] > 100) columns.add((at / 4) % width);
+            }
+            return columns.size;
+        }"""
+    )
+
+
+def test_beats_are_drawn_walked_by_keyboard_and_downloaded(
+    visit, client, cli, models, model_file, ecg, tmp_path
+):
+    write(Recording(ecg, 250), tmp_path / "strip.hea")
+    page = visit(client)
+    choose(page, *tmp_path.iterdir())
+    cli("predict", model_file, tmp_path / "strip", "--out", expected := tmp_path / "labels.csv")
+    rows = models["beats"].predict(Recording(ecg, 250))
+    abnormal = rows[rows["label"].isin(["S", "V", "F"])]
+    expect(figure(page, "Ventricular (V)")).to_have_text(str((rows["label"] == "V").sum()))
+    expect(figure(page, "Unscorable")).to_have_text("4 s")
+    view = page.locator("#detail")
+    expect(view).to_have_attribute("aria-label", "ECG from 0:00.0 to 0:10.0")
+    assert inked(page, "detail") > 900
+
+    for key, at in [("n", 0), ("n", 1), ("n", 2), ("p", 1)]:
+        page.keyboard.press(key)
+        label, sample = abnormal[["label", "sample"]].iloc[at]
+        told = rf"^{at + 1} of {len(abnormal)}: \w+ \({label}\) at 0:{sample / 250:04.1f}"
+        expect(page.locator("#found")).to_have_text(re.compile(told))
+    moves = {"End": (50, 60), "+": (52.5, 57.5), "Home": (0, 5), "ArrowRight": (1.3, 6.3), "0": (0, 60)}
+    for key, edges in moves.items():
+        page.keyboard.press(key)
+        start, stop = (f"{seconds // 60:.0f}:{seconds % 60:04.1f}" for seconds in edges)
+        expect(view).to_have_attribute("aria-label", f"ECG from {start} to {stop}")
+    page.get_by_label("Jump to").select_option("Unusable signal: 1")
+    page.get_by_role("button", name="Next").press("Enter")
+    expect(page.locator("#found")).to_have_text("1 of 1: unusable from 0:30, for 4 s")
+
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download labels").press("Enter")
+    assert download.value.suggested_filename == "strip-labels.csv"
+    assert download.value.path().read_text() == expected.read_text()
+    expect(page.locator("#card")).to_contain_text("For research, not diagnosis.")
+
+
+def test_a_night_of_beat_times_gives_a_hypnogram_that_the_mouse_moves_along(visit, client, data):
+    page = visit(client)
+    choose(page, *(data("slpdb") / f"slp01a.{suffix}" for suffix in ("hea", "ecg")), model="sleep")
+    expect(page.locator("#about")).to_have_text("2 h 0 min · beat times only")
+    expect(page.locator("#lanes")).to_have_attribute("aria-label", re.compile(r"deep [\d.]+ min, other"))
+    page.locator("#lanes .u-over").click()
+    expect(page.locator("#detail")).to_have_attribute("aria-label", re.compile(r"Heart rate from 5[45]:"))
+    assert inked(page, "pulse") > 900
+
+
+def test_a_dropped_files_name_and_a_users_classes_stay_text(visit, client, ecg, tmp_path):
+    np.save(tmp_path / "bare.npy", ecg[:3000])
+    page = visit(client)
+    page.locator("#model").select_option("sounds")
+    page.evaluate(
+        """([name, bytes]) => {
+            const dataTransfer = new DataTransfer();
+            dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
+            document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+        }""",
+        [f"{MARKUP}.npy", list((tmp_path / "bare.npy").read_bytes())],
+    )
+    expect(page.get_by_role("alert")).to_contain_text(f"{MARKUP}.npy holds only samples")
+    page.get_by_label("Sampling rate").fill("250")
+    page.keyboard.press("Enter")
+    expect(page.locator("#record")).to_have_text(MARKUP)
+    expect(page.get_by_role("alert")).to_be_hidden()
+    expect(figure(page, MARKUP)).to_be_visible()
+    expect(page.locator("#card td").get_by_text(MARKUP)).to_be_visible()
+    expect(page.locator("main img")).to_have_count(0)
+    with page.expect_download() as download:
+        page.locator("#download").click()
+    assert ",=calm" not in download.value.path().read_text()
+
+
+def test_a_flat_recording_says_why_it_has_no_labels(visit, client, tmp_path):
+    write(Recording(np.zeros(3000), 250), tmp_path / "flat.csv")
+    page = visit(client)
+    choose(page, tmp_path / "flat.csv")
+    expect(page.locator("#notes")).to_contain_text("flat")
+    page.keyboard.press("n")
+    expect(page.locator("#found")).to_have_text("There are none.")
+
+
+def test_the_page_asks_for_the_token(visit, serving):
+    with serving(token=(token := "a-token-for-these-tests")) as client:
+        page = visit(client)
+        page.get_by_label("token").fill("wrong é")
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("alert")).to_have_text("That token is wrong.")
+        page.get_by_label("token").fill(token)
+        page.keyboard.press("Enter")
+        expect(page.locator("#model")).to_have_value("beats")
+
+
+def test_the_api_documentation_needs_no_network(visit, client):
+    page = visit(client, "docs")
+    expect(page.get_by_role("heading", name="POST /models/{name}/predict")).to_be_visible()
+    expect(page.get_by_role("row", name=re.compile(r"^samples list of \(number or null\)"))).to_be_visible()
