@@ -6,7 +6,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from mlplatform.arrays import FloatArray
+from mlplatform.arrays import FloatArray, IntArray
 from mlplatform.codec import embedded, lossless, templates
 from mlplatform.codec.container import Cursor, varint
 from mlplatform.codec.entropy import LARGEST_CODE, MalformedError, Stream, code_of, require, scale_of
@@ -54,6 +54,8 @@ class Block:
         limits = np.clip([self.counts.min(axis=1), self.counts.max(axis=1)], -LARGEST_COUNT, LARGEST_COUNT)
         self.lows, self.highs = np.rint(np.nan_to_num(limits)).astype(np.int64)
         self.varying = self.highs > self.lows
+        self.beats: IntArray | None = None
+        """None until they are given or have been sought."""
 
     def exact(self) -> bytes:
         """A lossless payload: of counts if every channel is on its grid, and else of the floats themselves."""

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import BinaryIO, NamedTuple
 
 from mlplatform.codec.entropy import MalformedError, require
-from mlplatform.codec.grid import CONVERSIONS, Grid
+from mlplatform.codec.grid import ASSUMED_BITS, CONVERSIONS, Grid
 
 MAGIC = b"ECGZ"
 VERSION = 1
@@ -88,6 +88,11 @@ class Header:
     @property
     def n_blocks(self) -> int:
         return -(-self.n_samples // self.block_length)
+
+    @property
+    def source_bits(self) -> int:
+        """What a ratio is counted against: every sample at its ADC's resolution."""
+        return self.n_samples * sum(grid.bits or ASSUMED_BITS for grid in self.grids)
 
     def span(self, block: int) -> tuple[int, int]:
         return block * self.block_length, min((block + 1) * self.block_length, self.n_samples)

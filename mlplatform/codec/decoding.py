@@ -45,6 +45,11 @@ class Archive:
         return self.header.n_samples, len(self.header.channels)
 
     @property
+    def ratio(self) -> float:
+        """With every byte of the file counted."""
+        return self.header.source_bits / (8 * self.size)
+
+    @property
     def lossless(self) -> bool:
         return all(first % 8 <= blocks.Kind.LOSSLESS for _, first in self._frames.values())
 

@@ -1,7 +1,7 @@
 """From a recording to the bytes of an ``.ecgz`` file, a few blocks at a time."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,74 +12,24 @@ from mlplatform.codec import block as blocks
 from mlplatform.codec import container, embedded, lifting, steps
 from mlplatform.codec.block import Block, Kind
 from mlplatform.codec.entropy import LARGEST_CODE, code_of, scale_of
-from mlplatform.codec.grid import ASSUMED_BITS, Grid, grids_of
+from mlplatform.codec.grid import grids_of
+from mlplatform.codec.settings import Settings
 from mlplatform.codec.subbands import NO_BEATS
 from mlplatform.codec.templates import Guess, TemplateCoder
 from mlplatform.dsp import detection
-from mlplatform.errors import InputError, unknown, warn
+from mlplatform.errors import InputError, warn
 from mlplatform.recording import Recording
-
-METHODS = ("default", "1d", *embedded.BEAT_METHODS)
 
 _BLOCK_S = 300.0
 _SHORTEST_BLOCK = 1 << 15
 _GROUP_VALUES = 1 << 21
 """Blocks share one step, which gives the least error for their bytes, in groups of up to this many values."""
 _FASTEST_PULSE_HZ = 4.0
-_FASTEST_ECG_HZ = 50_000.0
+FASTEST_ECG_HZ = 50_000.0
 
 
 class RatioTooHighError(InputError):
     """Even the coarsest file is larger than the ratio allows."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """What is asked for: a ``ratio``, a ``prdn`` in per cent, or, with neither, no loss at all."""
-
-    ratio: float | None = None
-    prdn: float | None = None
-    method: str = "default"
-    beat_length: int = 128
-    """Samples in a normalised beat, for the methods 2d, N, O and OR."""
-
-    def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise unknown("compression method", self.method, METHODS)
-        if self.ratio is not None and self.prdn is not None:
-            raise InputError("A ratio and a PRDN cannot both be met. Ask for one of them.")
-        if self.ratio is not None and not _within(self.ratio, 1, 1e6):
-            raise InputError(f"The ratio must be from 1 to a million, such as 20, and is {self.ratio!r}.")
-        if self.prdn is not None and not (_within(self.prdn, 0, 100) and self.prdn > 0):
-            raise InputError(
-                f"The PRDN must be a per cent above 0, up to 100, such as 5, and is {self.prdn!r}."
-            )
-        if self.lossless and self.method != "default":
-            raise InputError(
-                f"The method {self.method} is lossy. Leave it out, or ask for a ratio or a PRDN."
-            )
-        shortest, longest = embedded.SHORTEST_BEAT, embedded.LONGEST_BEAT
-        if not (isinstance(self.beat_length, int) and shortest <= self.beat_length <= longest):
-            raise InputError(
-                f"The beat length must be {shortest} to {longest} samples, and is {self.beat_length!r}."
-            )
-
-    @property
-    def lossless(self) -> bool:
-        return self.ratio is None and self.prdn is None
-
-
-def _within(value: object, low: float, high: float) -> bool:
-    return (
-        isinstance(value, int | float | np.number)
-        and not isinstance(value, bool)
-        and low <= float(value) <= high
-    )
-
-
-def source_bits(n_samples: int, grids: Sequence[Grid]) -> int:
-    """What a ratio is counted against: every sample at its ADC's resolution."""
-    return n_samples * sum(grid.bits or ASSUMED_BITS for grid in grids)
 
 
 class Encoder:
@@ -112,7 +62,7 @@ class Encoder:
         header, count = self.header, self.header.n_blocks
         spare = header.packed if count > 1 else b""
         if self._settings.ratio is not None:
-            allowed = int(source_bits(header.n_samples, header.grids) / 8 / self._settings.ratio)
+            allowed = int(header.source_bits / 8 / self._settings.ratio)
             frames = self._by_size(allowed - len(header.packed) - len(spare))
         else:
             code = (
@@ -123,9 +73,11 @@ class Encoder:
             yield (header.packed if at == 0 else b"") + frame + (spare if at == count - 1 else b"")
 
     def _block(self, number: int) -> Block:
-        return Block(
-            np.ascontiguousarray(self._recording.window(*self.header.span(number)).T), self.header.grids
-        )
+        start, stop = self.header.span(number)
+        block = Block(np.ascontiguousarray(self._recording.window(start, stop).T), self.header.grids)
+        if (given := self._recording.beats) is not None:
+            block.beats = given[(given >= start) & (given < stop)] - start
+        return block
 
     def _exact(self, block: Block) -> bytes:
         if not all(block.on_grid):
@@ -183,7 +135,7 @@ class Encoder:
         )
         return RatioTooHighError(
             f"{self._recording.name} cannot be made {self._settings.ratio:g} times smaller: at a ratio of about "
-            f"{source_bits(header.n_samples, header.grids) / 8 / least:.1f}, the file's headers alone fill it. "
+            f"{header.source_bits / 8 / least:.1f}, the file's headers alone fill it. "
             "Ask for a ratio well below that, or for a PRDN."
         )
 
@@ -231,7 +183,9 @@ class Encoder:
             return _Plan(lambda _: flat, 0, -LARGEST_CODE, 1 - LARGEST_CODE, varies=False)
         fs, beat_length = self.header.fs, self._settings.beat_length
         stream, leads = block.weighed(scales)
-        beats = self._beats(block) if with_beats and method != "1d" else NO_BEATS
+        beats = NO_BEATS
+        if with_beats and method != "1d":
+            beats = block.beats = self._beats(block) if block.beats is None else block.beats
         coder: TemplateCoder | embedded.SpihtCoder
         if method == "default":
             kind, coder = Kind.TEMPLATES, TemplateCoder(stream, leads, fs, beats, guess)
@@ -256,7 +210,7 @@ class Encoder:
 
     def _beats(self, block: Block) -> IntArray:
         """Only hints: they are stored, so a file never depends on the detector."""
-        if not detection.LOWEST_RATE_HZ <= self.header.fs <= _FASTEST_ECG_HZ:
+        if not detection.LOWEST_RATE_HZ <= self.header.fs <= FASTEST_ECG_HZ:
             return NO_BEATS
         others = [at for at in np.flatnonzero(block.varying) if at != self.header.primary]
         for lead in [self.header.primary, *others[:2]]:

@@ -57,10 +57,7 @@ class Code(NamedTuple):
 
 def encode(coefficients: FloatArray, trees: Trees, n_bytes: int, planes: int = PLANES) -> Code:
     """The first ``n_bytes`` of the code, or fewer if ``planes`` bit planes are finished before."""
-    values = np.array(coefficients, dtype=np.float64).ravel()
-    top_plane = int(np.frexp(np.abs(values).max())[1]) - 1
-    largest = np.zeros((2, len(values)))
-    _largest_below(values, trees.first_child, trees.next_sibling, largest)
+    values, largest, top_plane = _survey(coefficients, trees)
     data = np.zeros(n_bytes, dtype=np.uint8)
     _, ends = _run(trees, values, largest, data, top_plane, planes)
     used = -(-int(ends[-1]) // 8) if len(ends) == planes else n_bytes
@@ -71,6 +68,20 @@ def decode(bits: bytes, top_plane: int, trees: Trees) -> FloatArray:
     """The coefficients that any prefix of a code stands for, each in the middle of its interval."""
     data = np.frombuffer(bits, dtype=np.uint8).copy()
     return _run(trees, np.zeros(0), np.zeros((2, 0)), data, top_plane, PLANES)[0].reshape(trees.shape)
+
+
+def approximate(coefficients: FloatArray, trees: Trees, n_bytes: int) -> FloatArray:
+    """What decoding the first ``n_bytes`` would give, flattened. The encoder knows that without decoding."""
+    values, largest, top_plane = _survey(coefficients, trees)
+    return _run(trees, values, largest, np.zeros(n_bytes, dtype=np.uint8), top_plane, PLANES)[0]
+
+
+def _survey(coefficients: FloatArray, trees: Trees) -> tuple[FloatArray, FloatArray, int]:
+    """The values, flattened; the largest below each; and the top bit plane."""
+    values = np.array(coefficients, dtype=np.float64).ravel()
+    largest = np.zeros((2, len(values)))
+    _largest_below(values, trees.first_child, trees.next_sibling, largest)
+    return values, largest, int(np.frexp(np.abs(values).max())[1]) - 1
 
 
 def _run(

@@ -31,6 +31,8 @@ class Distortion:
     """
     max_error: float
     """In the lead's unit."""
+    worst_sample: int = 0
+    """Where the largest error is."""
 
 
 def distortion(original: FloatArray, restored: FloatArray) -> Distortion:
@@ -50,7 +52,7 @@ def by_lead(original: Recording, restored: Recording) -> list[Distortion]:
     for start in range(0, original.n_samples, rows):
         pieces = original.window(start, start + rows).T, restored.window(start, start + rows).T
         for total, x, y in zip(totals, *pieces, strict=True):
-            total.add(x, y)
+            total.add(x, y, start)
     return [total.result() for total in totals]
 
 
@@ -59,12 +61,12 @@ class _Totals:
 
     def __init__(self) -> None:
         self._first = 0.0
-        self._count = self._coarse_count = 0
+        self._count = self._coarse_count = self._worst = 0
         self._largest = 0.0
         self._sums, self._squares, self._coarse_sums = np.zeros((3, 2))
         self._band_squares = np.zeros((2, _LEVELS + 1))
 
-    def add(self, x: FloatArray, y: FloatArray) -> None:
+    def add(self, x: FloatArray, y: FloatArray, start: int) -> None:
         there = np.isfinite(x) & np.isfinite(y)
         if not there.any():
             return
@@ -72,7 +74,9 @@ class _Totals:
         self._first = self._first if self._count else float(x[0])
         rows = np.stack([x - self._first, x - y])
         self._count += len(x)
-        self._largest = max(self._largest, float(np.abs(rows[1]).max()))
+        worst = np.abs(rows[1]).argmax()
+        if abs(rows[1, worst]) > self._largest:
+            self._largest, self._worst = float(abs(rows[1, worst])), start + int(np.flatnonzero(there)[worst])
         self._sums += rows.sum(axis=1)
         self._squares += np.square(rows).sum(axis=1)
         for level in range(_LEVELS, 0, -1):
@@ -97,6 +101,7 @@ class _Totals:
             prd=_per_cent(self._squares[1], centred + self._count * (means[0] + self._first) ** 2),
             wwprd=float(_BAND_WEIGHTS @ [_per_cent(error, whole) for whole, error in bands.T]),
             max_error=self._largest,
+            worst_sample=self._worst,
         )
 
 

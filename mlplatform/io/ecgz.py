@@ -9,11 +9,11 @@ from mlplatform.arrays import FloatArray
 from mlplatform.codec.decoding import Archive
 from mlplatform.errors import InputError, warn
 from mlplatform.files import atomic, check_output
-from mlplatform.io import limits
+from mlplatform.io import channels, limits
 from mlplatform.recording import Adc, Recording
 
 if TYPE_CHECKING:
-    from mlplatform.codec.encoding import Settings
+    from mlplatform.codec.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -21,29 +21,32 @@ class _Range:
     archive: Archive
     start: int
     stop: int
+    columns: Sequence[int]
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.stop - self.start, self.archive.shape[1]
+        return self.stop - self.start, len(self.columns)
 
     def read(self, start: int, stop: int, columns: Sequence[int]) -> FloatArray:
-        return self.archive.read(self.start + start, self.start + stop, columns)
+        return self.archive.read(self.start + start, self.start + stop, [self.columns[at] for at in columns])
 
 
-def read_ecgz(
-    path: Path, *, start_s: float = 0.0, stop_s: float | None = None, salvage: bool = False
-) -> Recording:
-    """Every channel of the file, or of a time range. Blocks are decoded when their samples are asked for.
-
-    Damage inside the range raises ``InputError``. With ``salvage`` it becomes gaps, and a warning.
-    """
-    return recording_of(Archive(path, salvage=salvage), path, start_s, stop_s)
+def read_ecgz(path: Path) -> Recording:
+    """Every channel of the file. Blocks are decoded when their samples are asked for."""
+    return recording_of(Archive(path), path)
 
 
 def recording_of(
-    archive: Archive, path: Path, start_s: float = 0.0, stop_s: float | None = None
+    archive: Archive,
+    path: Path,
+    start_s: float = 0.0,
+    stop_s: float | None = None,
+    channel: str | None = None,
 ) -> Recording:
-    """As :func:`read_ecgz`, of a file that is open already."""
+    """A time range of an open file, with one channel or all.
+
+    Damage inside the range raises ``InputError``. If the archive salvages, it becomes gaps, and a warning.
+    """
     header = archive.header
     limits.check_extent(path, header.fs, *archive.shape)
     duration_s = header.n_samples / header.fs
@@ -68,15 +71,18 @@ def recording_of(
         limits.check_gaps(path, (len(wanted) - len(lost)) * values, len(lost) * values, longest)
         notes.append(f"Damaged: {archive.describe(lost)}. Those samples are gaps.")
         warn(f"{path}: {notes[-1]}")
-    digitised = all(grid.bits for grid in header.grids)
+    columns = range(archive.shape[1]) if channel is None else [channels.find(channel, header.channels, path)]
+    grids = [header.grids[at] for at in columns]
     return Recording(
-        _Range(archive, start, stop),
+        _Range(archive, start, stop, columns),
         header.fs,
         name=path.stem,
-        channels=header.channels,
-        units=header.units,
-        primary=header.primary,
-        adc=[Adc(grid.gain, grid.baseline, grid.bits) for grid in header.grids] if digitised else None,
+        channels=[header.channels[at] for at in columns],
+        units=[header.units[at] for at in columns],
+        primary=header.primary if channel is None else 0,
+        adc=[Adc(one.gain, one.baseline, one.bits) for one in grids]
+        if all(one.bits for one in grids)
+        else None,
         notes=notes,
         files=[path],
     )
@@ -94,7 +100,11 @@ def write_ecgz(
     check_ecgz(path, recording.files)
     encoder = Encoder(recording, settings)
     with atomic(path) as scratch, scratch.open("wb") as file:
-        file.writelines(progress(encoder, "Blocks", encoder.header.n_blocks) if progress else encoder)
+        file.writelines(
+            progress(encoder, "Blocks", encoder.header.n_blocks)
+            if progress and encoder.header.n_blocks > 1
+            else encoder
+        )
 
 
 def check_ecgz(path: Path, inputs: Iterable[Path] = ()) -> None:

@@ -21,6 +21,7 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "min_max": ".transformers.sounds:MinMax",
         "fir_band_pass": ".transformers.sounds:FirBandPass",
         "denoise_sounds": ".transformers.sounds:SoundDenoiser",
+        "compress": ".transformers.compression:Compressor",
     },
     "features": {
         "relative_rr": ".transformers.relative:RelativeRR",
@@ -38,6 +39,7 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "hrv": ".transformers.hrv:HeartRateVariability",
         "sleep_rhythm": ".transformers.sleep:SleepRhythm",
         "heart_sounds": ".transformers.sounds:HeartSounds",
+        "compressed_coefficients": ".transformers.compression:CompressedCoefficients",
     },
     "classifier": {
         "svm": ".classifiers.svm:SupportVectorMachine",
@@ -52,6 +54,7 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
     "evaluate": {
         "detected_beats": ".evaluation.detected_beats:DetectedBeats",
         "noise": ".evaluation.noise:NoiseStress",
+        "compression": ".evaluation.compression:CompressionQuality",
     },
 }
 
