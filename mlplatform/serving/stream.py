@@ -14,10 +14,13 @@ from mlplatform.errors import InputError
 from mlplatform.recording import Recording, check_rate
 from mlplatform.segments import Reach
 from mlplatform.store.model import Model
+from mlplatform.transformers.beat_memory import BeatMemory
 
 _SHORTEST_TICK_S = 0.5
 # Where the look-ahead is long, so is each step's window: waiting a tenth longer saves most of the work.
 _TICKS_IN_A_WAIT = 10
+# The denoiser's margins cost as much as 5 s of signal, so it runs at every other tick.
+_SHORTEST_DENOISED_S = 0.75
 _DEAD_SPAN_REACH = Reach(3.0, 3.0)
 # quality.bridge fills a gap from the last value for this many samples.
 _BRIDGE_SAMPLES = 1000
@@ -115,6 +118,7 @@ class Stream:
         self._pending = np.empty(self._tick)
         self._signal, self._signal_start = np.empty(0), 0
         self._beats, self._unusable = np.empty(0, dtype=np.int64), spans.merge(())
+        self._memory = BeatMemory()
         # Each step's results are final before its mark.
         self._denoised = self._surveyed = self._labelled = 0
         kinds = {"record": "str", "sample": np.int64, "start_s": float, "end_s": float, "label": "str"}
@@ -170,7 +174,7 @@ class Stream:
 
     def _clean(self) -> FloatArray:
         start, stop = self._denoised, self._final(self._denoise_margin)
-        if not self._denoise or stop == start:
+        if not self._denoise or stop - start < (1 if self._closed else _SHORTEST_DENOISED_S * self.fs):
             return np.empty(0)
         shown, self._denoised = max(start - self._denoise_margin, 0), stop
         return denoising.denoise(self._since(shown), self.fs, method="live")[start - shown : stop - shown]
@@ -211,7 +215,8 @@ class Stream:
             return self._no_rows.copy(deep=False)
         if self._waveform:
             piece = piece.replace(samples=self._since(shown), channels=None, units=None)
-        return self.model.predict_piece(piece, start - shown, stop - shown)
+        with self._memory.final_before(stop):
+            return self.model.predict_piece(piece, start - shown, stop - shown)
 
     def _forget(self) -> None:
         context = self._labelled - self._label_back
