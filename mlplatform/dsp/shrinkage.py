@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from mlplatform.arrays import FloatArray
 from mlplatform.dsp.gaps import around_gaps
 from mlplatform.dsp.jit import kernel
+from mlplatform.dsp.sure import sure_threshold
 from mlplatform.errors import InputError, unknown
 
 RULES = ("rigrsure", "heursure", "sqtwolog", "minimaxi")
@@ -46,25 +47,28 @@ def check_settings(wavelet: str, level: int, mode: str, rule: str, scaling: str)
 
 def noise_level(details: FloatArray) -> float:
     """Estimate the noise's standard deviation from wavelet details (Donoho and Johnstone 1994)."""
-    return _sorted_noise_level(_sorted_magnitudes(details))
+    # np.median would copy once more, and look for NaN, which takes as long again.
+    magnitudes, middle = np.abs(details), len(details) // 2
+    magnitudes.partition(middle)
+    below = magnitudes[middle] if len(details) % 2 else magnitudes[:middle].max()
+    return float(below + magnitudes[middle]) / 2 / NORMAL_MAD
 
 
 def select_threshold(coefficients: ArrayLike, rule: str) -> float:
     """The threshold that ``rule`` gives for coefficients whose noise has unit variance."""
     if rule not in RULES:
         raise unknown("rule", rule, RULES)
-    magnitudes = _sorted_magnitudes(np.asarray(coefficients, dtype=np.float64))
-    if rule in ("sqtwolog", "minimaxi"):
-        return _fixed_threshold(len(magnitudes), rule)
-    return _fitted_threshold(magnitudes, 1.0, rule)
+    values = np.array(coefficients, dtype=np.float64).ravel()
+    if not np.isfinite(values).all():
+        raise InputError("A threshold cannot be chosen for coefficients that are NaN or infinite.")
+    return _threshold(values, 1.0, rule, len(values))
 
 
 def apply_threshold(coefficients: FloatArray, threshold: float, mode: str) -> FloatArray:
     """Zero what is no larger than ``threshold``; ``soft`` also moves the rest that far towards zero."""
-    if mode == "hard":
-        return coefficients * (np.abs(coefficients) > threshold)
-    clipped = np.clip(coefficients, -threshold, threshold)
-    return np.subtract(coefficients, clipped, out=clipped)
+    kept = np.array(coefficients, dtype=np.float64)
+    _threshold_in_place(kept, threshold, mode == "soft")
+    return kept
 
 
 def shrink(
@@ -90,17 +94,11 @@ def shrink(
 def _shrink(signal: FloatArray, wavelet: str, level: int, mode: str, rule: str, scaling: str) -> FloatArray:
     approximation, details = decompose(signal, wavelet, level)
     total = len(approximation) + sum(map(len, details))
-    fitted = rule in ("rigrsure", "heursure")
     sigma = 1.0
     for depth, band in enumerate(details):
-        measured = scaling == "mln" or (scaling == "sln" and depth == 0)
-        magnitudes = _sorted_magnitudes(band) if fitted or measured else band
-        if measured:
-            sigma = _sorted_noise_level(magnitudes)
-        threshold = (
-            _fitted_threshold(magnitudes, sigma, rule) if fitted else sigma * _fixed_threshold(total, rule)
-        )
-        details[depth] = apply_threshold(band, threshold, mode)
+        if scaling == "mln" or (scaling == "sln" and depth == 0):
+            sigma = noise_level(band)
+        _threshold_in_place(band, _threshold(band, sigma, rule, total), mode == "soft")
     return reconstruct(approximation, details, wavelet, len(signal))
 
 
@@ -120,45 +118,25 @@ def reconstruct(
     return np.asarray(pywt.waverec([approximation, *details[::-1]], wavelet, mode="symmetric")[:length])
 
 
-def _sorted_magnitudes(coefficients: FloatArray) -> FloatArray:
-    magnitudes = np.abs(coefficients)
-    magnitudes.sort()
-    return magnitudes
-
-
-def _sorted_noise_level(magnitudes: FloatArray) -> float:
-    n = len(magnitudes)
-    return float(magnitudes[(n - 1) // 2] + magnitudes[n // 2]) / 2 / NORMAL_MAD
-
-
-def _fixed_threshold(n: int, rule: str) -> float:
-    if rule == "sqtwolog":
-        return math.sqrt(2 * math.log(max(n, 1)))
-    return 0.0 if n <= 32 else 0.3936 + 0.1829 * math.log2(n)
-
-
-def _fitted_threshold(magnitudes: FloatArray, sigma: float, rule: str) -> float:
-    """``rigrsure`` or ``heursure``, in the unit of the sorted ``magnitudes``."""
-    n = len(magnitudes)
-    if not n or sigma <= 1e-8 * magnitudes[-1]:
+def _threshold(band: FloatArray, sigma: float, rule: str, total: int) -> float:
+    """In the unit of ``band``, whose noise is ``sigma``, and which is part of ``total`` coefficients."""
+    n = len(band)
+    if not n or not sigma:
         return 0.0
-    best, energy = _least_risk(magnitudes, sigma)
+    if rule == "sqtwolog":
+        return sigma * math.sqrt(2 * math.log(total))
+    if rule == "minimaxi":
+        return sigma * (0.3936 + 0.1829 * math.log2(total)) if total > 32 else 0.0
+    least_risk, energy = sure_threshold(band, sigma)
     if rule == "rigrsure":
-        return float(magnitudes[best])
-    universal = sigma * _fixed_threshold(n, "sqtwolog")
+        return least_risk
+    universal = _threshold(band, sigma, "sqtwolog", n)
     is_sparse = (energy - n) / n < math.log2(n) ** 1.5 / math.sqrt(n)
-    return universal if is_sparse else min(universal, float(magnitudes[best]))
+    return universal if is_sparse else min(universal, least_risk)
 
 
 @kernel
-def _least_risk(magnitudes: FloatArray, sigma: float) -> tuple[int, float]:
-    """The first place at which Stein's unbiased risk estimate is least, and the energy in noise units."""
-    n, unit = len(magnitudes), 1.0 / sigma
-    best, least, energy = 0, np.inf, 0.0
-    for k in range(1, n + 1):
-        square = (magnitudes[k - 1] * unit) ** 2
-        energy += square
-        risk = n - 2 * k + energy + (n - k) * square
-        if risk < least:
-            best, least = k - 1, risk
-    return best, energy
+def _threshold_in_place(values: FloatArray, threshold: float, soft: bool) -> None:
+    cut = threshold if soft else 0.0
+    for at in range(len(values)):
+        values[at] = values[at] - math.copysign(cut, values[at]) if abs(values[at]) > threshold else 0.0

@@ -15,7 +15,7 @@ from mlplatform.dsp.sounds import fir, wavelet_chain
 from mlplatform.dsp.sounds.envelopes import check_sound
 from mlplatform.errors import InputError, unknown, warn
 from mlplatform.io.channels import ARBITRARY, Kind, kind
-from mlplatform.io.reading import EXTENSIONS
+from mlplatform.datasets.discovery import sort_out
 from mlplatform.recording import Recording
 
 ECG_METHODS = ("ecg", "live", "wavelet")
@@ -182,24 +182,16 @@ def _clean_sound(
     if fs != recording.fs:
         changes |= {"fs": fs, "annotations": None, "beats": None}
     figures = fir.measures(before, after, fs)._asdict() | {"peak_snr_db": wavelet_chain.peak_snr_db(after)}
-    peak = float(np.nanmax(np.abs(after)))
-    if "units" in changes or recording.units[recording.primary] == ARBITRARY:
-        # A filter overshoots, and a player clips whatever is beyond 1.
-        before, after = (signal / max(peak / 0.99, 1.0) for signal in (before, after))
     return recording.with_signal(after, **changes), before, figures
 
 
 def recordings_in(folder: Path) -> list[Path]:
-    """A folder's recordings, each once. Beside binary recordings, text files are taken for labels."""
+    """The recordings in a folder itself, each once, without its labels and its subfolders."""
     files = sorted(file for file in folder.iterdir() if file.is_file() and not file.name.startswith("."))
-    files = [file for file in files if file.suffix.lower() in EXTENSIONS]
-    names = {file.name for file in files}
-    twin = {".hea": ".wav", ".mat": ".hea"}
-    files = [file for file in files if file.stem + twin.get(file.suffix, "/") not in names]
-    binary = [file for file in files if file.suffix.lower() not in (".csv", ".tsv", ".txt", ".rr", ".ibi")]
-    if not files:
+    recordings, _, strays = sort_out(files)
+    if not recordings:
         raise InputError(f"{folder} holds no recording that we read. Name the folder that has the files.")
-    if binary and (text := [file.name for file in files if file not in binary]):
-        listed = ", ".join(text[:3]) + (", ..." if len(text) > 3 else "")
-        warn(f"{folder}: left out {len(text)} text file(s) ({listed}). Name any that is a recording.")
-    return binary or files
+    if strays:
+        listed = ", ".join(file.name for file in strays[:3]) + (", ..." if len(strays) > 3 else "")
+        warn(f"{folder}: left out {listed}, as copies or not recordings. Name any that should be cleaned.")
+    return recordings

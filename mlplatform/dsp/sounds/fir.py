@@ -17,6 +17,7 @@ LOW_HZ, HIGH_HZ = 20.0, 200.0
 PAPER_HZ, PAPER_TAPS = 16_000.0, 65
 WINDOWS = {"hann": "hann", "hamming": "hamming", "blackman": "blackman", "kaiser": ("kaiser", 6.0)}
 MOST_TAPS = 32_001
+_HIGHEST_RATE_HZ = 48_000.0
 _LENGTH_S = 0.5
 # The window method is 6 dB down at its cut-offs. This far outside the band, the band's edges still pass.
 _SKIRT_HZ = 3.0
@@ -107,6 +108,10 @@ def fir_chain(
     """Resample one channel to ``rate_hz``, :func:`min_max` and :func:`band_pass`. The paper has ``taps=65``."""
     lowest = min(check_rate(fs, "The FIR chain"), check_rate(rate_hz, "The FIR chain"))
     check_sound(lowest, len(samples) / fs)
+    if rate_hz > max(fs, _HIGHEST_RATE_HZ):
+        raise InputError(
+            f"Resample to at most {_HIGHEST_RATE_HZ:g} Hz, not {rate_hz:g}: the band ends at 200 Hz."
+        )
     if lowest < 2 * HIGH_HZ:
         warn(f"A rate of {lowest:g} Hz holds the 20–200 Hz band only up to {lowest / 2:g} Hz.")
     normalised = min_max(resample_with_gaps(samples, fs, rate_hz))

@@ -23,6 +23,7 @@ _CHANCE, _TRUSTED_EXCESS = 0.17, 0.19
 _CHANCE_IF_UNUSUAL = 0.29
 # A mother's S1 and S2 are evenly spaced only from about 85 bpm, so her rate can be doubled only to above this.
 _FAST_BPM = 168.0
+_FASTEST_POSSIBLE_BPM = 300.0
 _CONTEXT_S = 15
 _ALIKE_DB = 1.0
 
@@ -51,6 +52,10 @@ class _Heart:
 
     def period_in(self, window: range) -> float:
         return float(np.median(self.track.period[window.start : window.stop]))
+
+    def goes_on(self, window: range) -> BoolArray:
+        """For each frame, whether the rate there is about that of ``window``."""
+        return np.abs(self.track.period / self.period_in(window) - 1) < 0.15
 
     def bpm_in(self, window: range) -> float:
         return 60 * FRAME_HZ / self.period_in(window)
@@ -100,7 +105,7 @@ def _undoubled_heart(
     for window in windows:
         if _is_doubled(heart, window):
             # Wherever this rhythm goes on, it is the same heart, also where noise hides the alternation.
-            same_rate = np.abs(period / heart.period_in(window) - 1) < 0.15
+            same_rate = heart.goes_on(window)[::STEP]
             barred[same_rate] = np.abs(PERIODS / period[same_rate, None] - 2) > 0.4
     return _heart(powers, envelopes, present, barred) if barred.any() else heart
 
@@ -156,7 +161,7 @@ def _confidence(heart: _Heart, window: range, bpm: float) -> float:
 
     own = margin(evidence[_steps(window)])
     wider = _steps(_context(window))
-    same_rate = np.abs(heart.track.period[::STEP][wider] / heart.period_in(window) - 1) < 0.15
+    same_rate = heart.goes_on(window)[::STEP][wider]
     # A faint window may lean on the same rhythm around it, but never without evidence of its own.
     supported = min(margin(evidence[wider][same_rate]), 3 * own) if same_rate.any() else own
     return float(1 - (1 - SURE) ** max(own, min(supported, (own + 2) / 2), 0.0))
@@ -165,7 +170,7 @@ def _confidence(heart: _Heart, window: range, bpm: float) -> float:
 def _is_doubled(heart: _Heart, window: range) -> bool:
     """Whether the beats are S1 and S2 by turns: they alternate in sound or spacing, with nothing between."""
     period = heart.period_in(window)
-    same_rate = np.abs(heart.track.period[heart.beats] / period - 1) < 0.15
+    same_rate = heart.goes_on(window)[heart.beats]
     # The context shows a faint difference; the window alone still shows one if the chain slipped elsewhere.
     return any(
         _alternate(
@@ -191,7 +196,12 @@ def _alternate(heart: _Heart, beats: IntArray, period: float) -> bool:
 
 def _is_halved(heart: _Heart, window: range) -> bool:
     """Whether the same sound comes again in mid-cycle, as it does in a heart too fast for the search."""
-    beats = heart.beats_in(window)
+    if 2 * heart.bpm_in(window) > _FASTEST_POSSIBLE_BPM:
+        return False
+    beats = heart.beats_in(_context(window))
+    beats = beats[heart.goes_on(window)[beats]]
+    if len(beats) < 4:
+        return False
     levels = [cycles.sound_levels_db(heart.powers, at) for at in (beats[1:], (beats[1:] + beats[:-1]) // 2)]
     difference = levels[0] - levels[1]
     by_chance = 3 * difference.std(axis=1) / np.sqrt(len(beats))
