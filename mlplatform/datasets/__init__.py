@@ -1,1 +1,12 @@
-"""Labelled recordings by subject: public databases, a user's folder, simulated people."""
+"""Public databases, a user's folder, and simulated subjects."""
+
+from typing import TYPE_CHECKING
+
+from mlplatform.exports import on_first_use
+
+if TYPE_CHECKING:
+    from mlplatform.datasets.catalog import open_dataset
+    from mlplatform.datasets.simulated import simulate
+
+__all__ = ["open_dataset", "simulate"]
+__getattr__ = on_first_use(__name__, {"catalog": ("open_dataset",), "simulated": ("simulate",)})

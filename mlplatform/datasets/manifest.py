@@ -41,6 +41,8 @@ def read_manifest(path: Path, files: list[Path]) -> list[Source]:
     columns = {role: table.column(role) for role in _ROLES}
     for at, (line, _) in enumerate(table.rows):
         row, place = {role: cells[at] for role, cells in columns.items()}, f"{path}, line {line}"
+        if not row["file"]:
+            raise InputError(f"{place} names no file. Name its recording, or delete the line.")
         file = finder.recording(row["file"], place)
         if file in sources:
             raise InputError(
@@ -90,7 +92,7 @@ class _Finder:
         return self._known.get(_folded(name), [])
 
     def recording(self, cell: str, place: str) -> Path:
-        found = self._find(cell) if cell else []
+        found = self._find(cell)
         # Beside a recording, a text file of the same name holds its labels.
         found = [file for file in found if file.suffix.lower() not in TEXT] or found
         located = sorted({locate(file) for file in found})

@@ -11,6 +11,9 @@ from mlplatform.io.contents import Contents, Timeline
 _TICKS_HZ = 1000.0
 _HEART_S = (0.2, 3.0)
 _LOST_CONTACT_S = 5.0
+_CREEPING = 0.006
+_WITHOUT_COMPLEXES = 2.2
+"""The kurtosis of a sine's steps is 1.5, of noise 3, and of an ECG's far more."""
 
 
 def unit_of_intervals(values: FloatArray) -> float | None:
@@ -27,19 +30,31 @@ def unit_of_intervals(values: FloatArray) -> float | None:
 def look_like_intervals(values: FloatArray) -> bool:
     """Whether a column without a name holds intervals, and not an ECG whose ADC counts lie in their range.
 
-    A waveform's changes are smooth throughout, or rare and several samples long, as a QRS complex is.
-    Between beats, a rare change is one early or missed beat, and is undone at once.
+    A heart's interval changes by about a hundredth from beat to beat, and a large change, from an early or
+    missed beat, is undone at once. A waveform mostly creeps, and its large changes last several samples.
     """
     values = values[np.isfinite(values)][:100_000]
     if unit_of_intervals(values) is None or values.min() < 0:
         return False
     steps = np.diff(values)
-    if len(steps) < 10:
+    if len(steps) < 10 or not (power := np.mean(steps**2)):
         return True
-    if not (power := np.mean(steps**2)) or np.mean(steps == 0) > 0.6:
-        return False
     persistence, peakedness = np.mean(steps[1:] * steps[:-1]) / power, np.mean(steps**4) / power**2
-    return bool(persistence < (-0.1 if peakedness > 15 else 0.35 if peakedness > 5 else 0.8))
+    if peakedness < _WITHOUT_COMPLEXES:
+        return True
+    if persistence > -0.25 and peakedness > 3 and _recurrence(values) > 0.5:
+        return False
+    if np.median(np.abs(steps)) < _CREEPING * np.median(values):
+        return bool(persistence < -0.1)
+    return bool(persistence < (0.3 if peakedness > 15 else 0.65))
+
+
+def _recurrence(values: FloatArray) -> float:
+    """How well bursts of change repeat at some distance, as QRS complexes do: from 0 to 1."""
+    change = np.convolve(np.abs(values[4:] - values[:-4]), np.ones(5), "valid")
+    change -= change.mean()
+    likeness = np.fft.irfft(np.abs(np.fft.rfft(change, 2 * len(change))) ** 2)
+    return float(likeness[30 : min(2500, len(change) // 3)].max(initial=0) / (likeness[0] or 1))
 
 
 def open_intervals(
@@ -61,8 +76,8 @@ def open_intervals(
     notes = [
         f"Read as {len(intervals):,} RR intervals in {'s' if unit_s == 1 else 'ms'}; the first beat is at 0 s."
     ]
-    if left_out := int(np.count_nonzero(values <= 0)):
-        notes.append(f"{left_out:,} interval(s) of zero or less were left out.")
+    if left_out := int(np.count_nonzero(~present)):
+        notes.append(f"{left_out:,} row(s) without an interval above zero were left out.")
     intervals_s = np.minimum(intervals, 1e15) * unit_s
     beats_s = np.r_[0, np.cumsum(intervals_s)]
     if times_s is not None:

@@ -11,7 +11,7 @@ import numpy as np
 from mlplatform.arrays import FloatArray
 from mlplatform.errors import InputError, warn
 from mlplatform.io.contents import Marks
-from mlplatform.io.text_files import SPACES, grouping_mark, number, shown, words
+from mlplatform.io.text_files import SPACES, grouping_mark, is_spoilt, number, shown, words
 from mlplatform.io.text_tables import FILE_HEADING, LABEL_HEADING, Table, parse_table, read_table
 from mlplatform.io.text_times import DAY_S, Clock, is_clock, seconds_per, unwrapped
 from mlplatform.recording import Recording
@@ -40,7 +40,10 @@ def _with_label(path: Path, lines: list[str] | None) -> Table:
     if not table.headings:
         return _by_place(table)
     under = table.rows[0][1] if table.rows else []
-    if len(table.headings) > 1 and any(seconds_per(cell) for cell in under) and not any(map(_is_time, under)):
+    as_units = any(seconds_per(cell) or cell == "-" for cell in under) and not re.search(
+        r"\d", "".join(under)
+    )
+    if len(table.headings) > 1 and as_units:
         headings = [
             f"{name} {unit}" if seconds_per(unit) else name
             for name, unit in zip_longest(table.headings, under, fillvalue="")
@@ -58,6 +61,10 @@ def _is_time(cell: str) -> bool:
     return is_clock(cell) or np.isfinite(np.float64(number(cell)))
 
 
+def _lost_its_time(cells: list[str]) -> bool:
+    return is_spoilt(cells[0]) or (len(cells) > 2 and _is_time(cells[1]) and not _is_time(cells[0]))
+
+
 def _by_place(table: Table) -> Table:
     rows = table.rows
     timed = [len(cells) > 1 and _is_time(cells[0]) for _, cells in rows]
@@ -66,7 +73,8 @@ def _by_place(table: Table) -> Table:
             table, places={"label": 0}, rows=[(line, [table.separator.join(cells)]) for line, cells in rows]
         )
     # What comes before the first row with a time is a title, unless it heads the last column as a time too.
-    titles, rows = rows[: timed.index(True)], rows[timed.index(True) :]
+    first_row = next(at for at, (_, cells) in enumerate(rows) if timed[at] or _lost_its_time(cells))
+    titles, rows = rows[:first_row], rows[first_row:]
     if titles and any(
         re.fullmatch(_ROLES[role], words(titles[-1][1][-1])) for role in (*_TIMES, "end", "duration")
     ):
@@ -87,7 +95,11 @@ def holds_labels(path: Path, lines: list[str]) -> bool:
     table = _with_label(path, lines)
     labels = table.column("label")
     if table.headings:
-        only = len(table.places) == len(list(filter(None, table.headings)))
+        # Samples may have a column of labels beside them; a table of labels has no other numbers.
+        others = [
+            cell for _, row in table.rows for at, cell in enumerate(row) if at not in table.places.values()
+        ]
+        only = sum(map(_is_time, others)) <= len(table.rows) / 2
         return "label" in table.places and (only or bool(table.places.keys() & {"end", "duration", "epoch"}))
     if not labels or max(len(cells) for _, cells in table.rows) > len(table.places):
         return False

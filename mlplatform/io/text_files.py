@@ -13,23 +13,8 @@ from mlplatform.io import limits
 
 SPACES = " "
 """As a separator: any run of blanks."""
-MISSING_WORDS = (
-    "",
-    "-",
-    "--",
-    "?",
-    ".",
-    "NA",
-    "N/A",
-    "n/a",
-    "#N/A",
-    "NaN",
-    "nan",
-    "null",
-    "NULL",
-    "None",
-    "<NA>",
-)
+_SIGNS_OF_NOTHING = ("", "-", "--", "?", ".", "NA", "N/A", "n/a", "#N/A", "<NA>")
+MISSING_WORDS = (*_SIGNS_OF_NOTHING, "NaN", "nan", "null", "NULL", "None")
 
 _MISSING = frozenset(word.lower() for word in MISSING_WORDS)
 _MARKS = (
@@ -45,11 +30,21 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ',.’])\d{3}(?:\1\d{3})*(?:(?!\1)[.
 _GLANCE_BYTES = 1 << 18
 _CHUNK_CHARACTERS = 1 << 20
 _LONGEST_LINE = 1 << 17
+_SHORTEST_ROW_OF_SAMPLES = limits.MAX_CHANNELS - 1
+_MOST_SIDEWAYS_CHANNELS = 32
+_LARGEST_SIDEWAYS_BYTES = 32 << 20
 LEGACY = "cp1252"
+# Another code page is taken only where it spells a heading that these bytes could not be by chance.
+_CODE_PAGES = {
+    "cp1251": "мк?В|ЭКГ|[Вв]ремя",
+    "cp932": "μV|心電図|時間",
+    "gbk": "μV|心电|时间|[毫微]伏",
+    "cp949": "μV|심전도|시간",
+}
 
 
 def encoding_of(path: Path) -> str:
-    """By its byte-order mark or its zero bytes; else UTF-8 if it can be, and Windows-1252 if not."""
+    """By its byte-order mark or its zero bytes; else UTF-8 if it mostly is, and a code page if not."""
     with path.open("rb") as file:
         head = file.read(_GLANCE_BYTES)
     for mark, encoding in _MARKS:
@@ -62,14 +57,15 @@ def encoding_of(path: Path) -> str:
         raise InputError(f"{path} is a workbook or an archive. Save it as CSV, or unpack it.")
     if b"\0" in head.rstrip(b"\0") or head.startswith(b"%PDF"):
         raise InputError(
-            f"{path} is not text, nor named as another format that we read: WFDB (.hea), .edf, .bdf, .wav, "
-            ".flac, .mat, .npy or .ecgz. Give it its extension, or for a WFDB signal file add its header."
+            f"{path} holds bytes that text never has, and is not named as another format that we read: WFDB "
+            "(.hea), .edf, .bdf, .wav, .flac, .mat, .npy or .ecgz. Save it again as text, give it its "
+            "extension, or for a WFDB signal file add its header."
         )
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head, final=len(head) < _GLANCE_BYTES)
-    except UnicodeDecodeError:
-        return LEGACY
-    return "utf-8-sig"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head, final=len(head) < _GLANCE_BYTES)
+    if 2 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", "ignore")):
+        return "utf-8-sig"
+    spelt = (page for page, signs in _CODE_PAGES.items() if re.search(signs, head.decode(page, "replace")))
+    return next(spelt, LEGACY)
 
 
 def chunks(path: Path) -> Generator[str, None, None]:
@@ -80,6 +76,22 @@ def chunks(path: Path) -> Generator[str, None, None]:
             if len(rest) == _LONGEST_LINE:
                 raise _long_line(path)
             yield (text + rest).rstrip("\0")
+
+
+def rows_as_columns(path: Path) -> str | None:
+    """The text turned on its side, if a channel is a line of it, as when MATLAB saves a row vector."""
+    with path.open(encoding=encoding_of(path), errors="replace") as file:
+        opening = file.readline(_LONGEST_LINE)
+        separator = common_separator([opening])
+        cells = split(opening[: _LONGEST_LINE // 2], separator)[1:-1]
+        if len(cells) < _SHORTEST_ROW_OF_SAMPLES or None in map(number, cells):
+            return None
+        limits.check_bytes(path, _LARGEST_SIDEWAYS_BYTES)
+        lines = (opening + file.read()).replace('"', "").splitlines()
+    rows = [row for line in lines if (row := split(line, separator))]
+    if len(rows) > _MOST_SIDEWAYS_CHANNELS or len(set(map(len, rows))) > 1:
+        return None
+    return "".join(";".join(cells) + "\n" for cells in zip(*rows, strict=True))
 
 
 def read_lines(path: Path) -> list[str]:
@@ -156,6 +168,11 @@ def number(cell: str, grouping: str = "") -> float | None:
 def rate_of(cell: str) -> float | None:
     """A rate in Hz: ``1,000`` is a thousand, and ``513,578`` is not half a million."""
     return number(re.sub("[.,]", "", cell) if re.fullmatch(r"[1-4]?\d[.,]\d00", cell) else cell)
+
+
+def is_spoilt(cell: str) -> bool:
+    """Whether a spreadsheet has put an error, such as ``#DIV/0!``, in the place of a value."""
+    return re.fullmatch(r"#[A-Z/0]+[!?]", cell) is not None
 
 
 def grouping_mark(cells: Sequence[str]) -> str:

@@ -12,7 +12,7 @@ from mlplatform.io import channels
 from mlplatform.io.channels import Kind
 from mlplatform.io.spreadsheet import from_text
 from mlplatform.io.text_files import SPACES, is_comment, number, rate_of, split, words
-from mlplatform.io.text_times import is_counter, is_time, seconds_per
+from mlplatform.io.text_times import is_clock, is_counter, is_date, is_time, plainest, seconds_per
 
 PRIVATE = re.compile(
     r"name|patient|subject|birth|geburt|naissance|nacimiento|\b(?:dob|nom|nombre|nome|id|mrn)\b"
@@ -28,6 +28,7 @@ _FILTER = re.compile(r"filt|pass|notch|mains|line|band|cut|\b[hl]pf?\b")
 _HERTZ = re.compile(
     rf"{_VALUE}\s*(k?)(?:hz|her[tc]z?|herzios|hercios|гц|герц|赫|ヘルツ|헤르츠)", re.IGNORECASE
 )
+_MOST_FACTS = 60
 _UNIT_WORD = re.compile(r"mmhg|nu|bpm|a ?u|adu|counts?|ohm|hh mm ss.*|m ss.*|.* sec")
 
 
@@ -44,7 +45,10 @@ def read_headings(path: Path, lines: Sequence[str], separator: str, filled: Sequ
     """``lines`` precede the samples; ``filled`` tells which of the columns hold anything."""
     if any("opensignals" in line.lower() for line in lines[:5]) and any("{" in line for line in lines):
         return _opensignals(path, lines, len(filled))
-    names, units = _names_and_units(lines, separator, filled)
+    watch = end_of_watch_facts(lines)
+    names, units = _names_and_units(lines[watch:], separator, filled)
+    if step := re.fullmatch(r"(0\.\d+) sec", units[0] if units else ""):
+        return Headings(names, ["", *units[1:]], _rate_of_step(step[1]))
     pairs = [re.split(r"\s*[,;\t:=]+\s*", _bare(line).strip(",;\t "), maxsplit=1) for line in lines]
     facts = {words(pair[0]): pair[1] for pair in pairs if len(pair) == 2}
     # A watch translates its keys, so the unit is known by its value, and the rate then by its unit.
@@ -54,6 +58,30 @@ def read_headings(path: Path, lines: Sequence[str], separator: str, filled: Sequ
         names = [lead if channels.kind(lead, "") <= Kind.ECG else "ECG"] * len(names)
     units = [own or ("" if is_time(name) else unit) for name, own in zip(names, units, strict=True)]
     return Headings(names, units, _rate(path, lines, any_key=bool(unit)))
+
+
+def end_of_watch_facts(lines: Sequence[str]) -> int:
+    """How many lines the keys and values of a watch's export take; 0 for any other file.
+
+    Keys are translated and values are personal, so the block is known by two values alone: a rate in hertz,
+    and then a unit of voltage.
+    """
+    rated = False
+    for count, line in enumerate(lines[:_MOST_FACTS], 1):
+        key, *values = re.split(r"\s*[,;\t]\s*", line.replace('"', "").strip(",;\t "))
+        if rated and len(values) == 1 and len(values[0]) > 1 and channels.voltage(values[0]):
+            return 0 if is_time(key) or is_counter(key) else count
+        rated = rated or bool(values and _HERTZ.search(line))
+    return 0
+
+
+def _rate_of_step(step_s: str) -> float | None:
+    """PhysioBank numbers its rows and heads them with the step, which may be too rounded to give the rate."""
+    if not float(step_s):
+        return None
+    doubt = 0.5 / int(step_s.replace(".", ""))
+    rate = plainest(1 / float(step_s), min(doubt, 1e-4))
+    return rate if doubt < 1e-3 or rate.is_integer() else None
 
 
 def _bare(line: str) -> str:
@@ -146,6 +174,11 @@ def _names_columns(cells: list[str], filled: Sequence[bool]) -> bool:
     """Whether a row could be the headings, and is neither a title nor a key with its value."""
     needed = [at for at, used in enumerate(filled) if used]
     named = [at for at in needed if at < len(cells) and cells[at]]
+    if not any(map(is_known_heading, cells)) and any(is_date(cell) or is_clock(cell) for cell in cells):
+        return False
+    # Columns that are empty so far, as when the lead is off at first, still have their headings.
+    if len(cells) > max(needed, default=0) + 1 and (is_time(cells[0]) or is_counter(cells[0])):
+        return not any(re.search(r"\d[-.:/]\d|^\d+$", cell) for cell in cells)
     if len(needed) == 1 and not any(map(is_known_heading, cells[1:])):
         title = cells[0] if len(cells) == 1 else ":"
         plain = not re.search(r"[:=,;]", title) and not PRIVATE.search(words(title))

@@ -19,10 +19,11 @@ from mlplatform.io.text_files import (
     declared_separator,
     grouping_mark,
     is_comment,
+    is_spoilt,
     number,
     split,
 )
-from mlplatform.io.text_headings import Headings, is_known_heading, read_headings
+from mlplatform.io.text_headings import Headings, end_of_watch_facts, is_known_heading, read_headings
 from mlplatform.io.text_times import is_clock, seconds_per
 
 _Holds = Literal["number", "clock", "text", "nothing"]
@@ -32,6 +33,7 @@ _ENOUGH_TO_TELL = 100
 _ONE_COMMA = re.compile(r"\s*([-+−]?\d+)(?:,(\d+)(?:[eE][-+]?\d+)?)?[\s,]*")
 _SPACED_COMMAS = re.compile(r"\s*(?:[-+−]?[\d:]+(?:,\d+)?(?:[eE][-+]?\d+)?(?:\s+|$)){2,}")
 _NO_SEPARATOR = "\t"
+_LONE_MISSING = ('""', "nan", "na")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,25 +58,22 @@ class Layout:
 
 def sniff(path: Path, lines: list[str]) -> Layout:
     lines = lines[:_SURVEYED_LINES]
-    body = [line for line in lines if not is_comment(line) and _opens_a_row(line)]
+    facts = end_of_watch_facts(lines)
+    body = [line for line in lines[facts:] if not is_comment(line) and _opens_a_row(line)]
     if not body:
         raise InputError(
             f"{path} has no rows of numbers in its first {len(lines):,} lines, so it is not a recording that we "
             "read. Export the samples with one to a line."
         )
     separator = _separator(path, lines, body)
-    rows = [
-        split(line, separator)
-        for line in body[: max(_SURVEYED_CELLS // len(split(body[-1], separator) or [""]), 20)]
-    ]
+    count = max(_SURVEYED_CELLS // len(_cells(body[-1], separator) or [""]), 20)
+    rows = [_cells(line, separator) for line in body[:count]]
     limits.check_channels(path, max(map(len, rows)))
-    start = _first_row(path, lines, separator, rows)
-    rows = [
-        row for line in lines[start:][: len(rows)] if not is_comment(line) and (row := split(line, separator))
-    ]
+    start = facts + _first_row(path, lines[facts:], separator, rows)
+    rows = [row for line in lines[start:][: len(rows)] if (row := _cells(line, separator))]
     cells = _by_column(rows)
-    holds = [_holds(column) for column in cells]
-    headings = read_headings(path, lines[:start], separator, [one != "nothing" for one in holds])
+    filled = [_holds(column) != "nothing" for column in cells]
+    headings = read_headings(path, lines[:start], separator, filled if any(filled) else [True] * len(filled))
     cells += [[""] * len(rows)] * (len(headings.names) - len(cells))
     columns = []
     for at, column in enumerate(cells):
@@ -89,8 +88,15 @@ def sniff(path: Path, lines: list[str]) -> Layout:
     return Layout(separator, "," if commas else ".", tuple(lines[:start]), tuple(columns), headings)
 
 
+def _cells(line: str, separator: str) -> list[str]:
+    """A comment has none. pandas writes the missing sample of a lone column as a pair of quotes."""
+    return [] if is_comment(line) else [""] if line == '""' else split(line, separator)
+
+
 def _opens_a_row(line: str) -> bool:
-    """Whether a line has a number for a cell, under any separator."""
+    """Whether a line has a number for a cell, under any separator, or is a missing sample."""
+    if line.lower() in _LONE_MISSING:
+        return True
     return re.search(r"(?:^|[,;|\s\"'])[-+−–]?\.?\d[\d.:eE+-]*(?:$|[,;|\s\"'])", line) is not None
 
 
@@ -157,20 +163,21 @@ def _holds(cells: list[str]) -> _Holds:
 def _first_row(path: Path, lines: list[str], separator: str, rows: list[list[str]]) -> int:
     """The first line that is like the rows of samples. From there on, an odd line is a fault and no title."""
     usual = [_holds(column) for column in _by_column(rows[len(rows) // 2 :][:200])]
+    usual = ["number"] if usual == ["nothing"] else usual
     measured = [at for at, holds in enumerate(usual) if holds in ("number", "clock")]
-    numbered = [
-        (at, row) for at, line in enumerate(lines) if not is_comment(line) and (row := split(line, separator))
-    ]
+    numbered = [(at, row) for at, line in enumerate(lines) if (row := _cells(line, separator))]
     cells = [[], *(row for _, row in numbered), []]
     for (at, row), above, below in zip(numbered if measured else [], cells, cells[2:], strict=False):
         kinds = [_cell_holds(row[place]) if place < len(row) else "nothing" for place in measured]
         alike = kinds[0] == usual[measured[0]] or set(kinds) <= {"nothing", "number"}
-        if len(kinds) > 1 and set(row) <= {"", "-"} and above:
+        if "-" in row and set(row) <= {"", "-"} and above and below != row:  # in the place of units
             continue
+        if is_spoilt(row[0]):
+            return at
         if alike and not _is_numbered_heading(row, below):
             return at
-        # Below the headings, or among numbers, a cell such as #DIV/0! or "about 0.1" is a spoilt sample.
-        spoilt = len(row) == len(below) <= len(above) and re.search(r"^#|^[^:=]*\d\W*$", row[0])
+        # Below the headings, or among numbers, a cell such as "about 0.1" is a spoilt sample.
+        spoilt = len(row) == len(below) <= len(above) and re.search(r"^[^:=]*\d\W*$", row[0])
         spoilt = spoilt and is_known_heading(above[0]) and _cell_holds(below[0]) != "text"
         if (spoilt or kinds.count("number") > max(len(kinds) / 2, 1)) and not is_known_heading(
             row[0] or "index"

@@ -41,14 +41,19 @@ class Rows:
 
     def read(self, pieces: Iterable[str]) -> list[FloatArray]:
         """Each column's values, from the text that follows the preamble."""
-        parts: list[list[FloatArray]] = [[] for _ in self.columns]
-        total = 0
+        stores, held, characters = [np.empty(0) for _ in self.columns], 0, 0
         for text in filter(None, pieces):
             values = self._regular(text) or self._irregular(text)
-            total += len(values[0]) * (len(values) - self.timed)
-            limits.check_allowance(self.path, total)
-            for part, column in zip(parts, values, strict=True):
-                part.append(column)
+            characters, needed = characters + len(text), held + len(values[0])
+            limits.check_allowance(self.path, needed * (len(values) - self.timed))
+            for at, column in enumerate(values):
+                if needed > len(stores[at]):
+                    # Room for the whole file at once spares a copy, and costs nothing until it is filled.
+                    room = np.empty(int(1.2 * needed * max(self.path.stat().st_size / characters, 1)))
+                    room[:held] = stores[at][:held]
+                    stores[at] = room
+                stores[at][held:needed] = column
+            held = needed
         for count, fate in (
             (len(self._footer), "line(s) of text after the last sample were left out"),
             (self._empty_skipped, "empty row(s) between samples were skipped"),
@@ -59,7 +64,7 @@ class Rows:
         ):
             if count:
                 self.notes.append(f"{count:,} {fate}.")
-        return [np.concatenate(parts.pop(0)) for _ in self.columns]
+        return [store[:held] for store in stores]
 
     def line_of(self, row: int) -> int:
         """The number of the line that a row came from."""
@@ -98,14 +103,15 @@ class Rows:
             )
         except (pyarrow.ArrowInvalid, ValueError):
             return None
-        arrays = [table[names[one.place]].combine_chunks() for one in self.columns]
+        arrays = [table[names[one.place]].chunk(0) for one in self.columns]
         values = [
             self._clock.seconds(array) if one.holds == "clock" else array.to_numpy(zero_copy_only=False)
             for one, array in zip(self.columns, arrays, strict=True)
         ]
         # A row without its time, or an empty one where there are no times, needs a closer look.
         odd = np.isnan(values[0]).any() if self.timed else all(array.null_count for array in arrays)
-        if odd or len(table) != data.count(b"\n") or (self.columns[0].place and "#" in text):
+        lines = np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+        if odd or len(table) != lines or (self.columns[0].place and "#" in text):
             return None
         self._line += len(table)
         return values

@@ -13,7 +13,7 @@ from mlplatform.io import channels, limits
 from mlplatform.io.channels import Kind
 from mlplatform.io.contents import Channel, Contents, InMemory, Reader, WithGaps, no_rate
 from mlplatform.io.intervals import look_like_intervals, open_intervals, unit_of_intervals
-from mlplatform.io.text_files import chunks, lines_of, words
+from mlplatform.io.text_files import chunks, lines_of, rows_as_columns, words
 from mlplatform.io.text_headings import INTERVALS, PRIVATE
 from mlplatform.io.text_layout import Column, Layout, sniff
 from mlplatform.io.text_rows import Rows
@@ -30,12 +30,15 @@ _STEADY_S = 0.5
 def open_text(path: Path, fs: float | None) -> Contents:
     limits.check_bytes(path, limits.MAX_TEXT_BYTES)
     with closing(chunks(path)) as pieces:
-        head = next(pieces, "")
+        sideways = rows_as_columns(path)
+        head = sideways or next(pieces, "")
         layout = sniff(path, lines_of(head, path))
+        _refuse_spans(path, layout)
         time = _time_column(layout)
         signals, notes = _signal_columns(path, layout, time)
         rows = Rows(path, layout, [time, *signals] if time else signals, time is not None, notes)
-        values = rows.read(itertools.chain([head.split("\n", len(layout.preamble))[-1]], pieces))
+        first = head.split("\n", len(layout.preamble))[-1]
+        values = rows.read(itertools.chain([first], () if sideways else pieces))
     times = values.pop(0) if time else None
     if time and times is not None and time.holds == "clock":
         times = unwrapped(times)
@@ -60,14 +63,19 @@ def open_text(path: Path, fs: float | None) -> Contents:
             notes.append(f"Time jumps {len(steady.after):,} time(s), and the samples between are missing.")
     if rate is None and fs is None:
         lack = f"counts in steps of 1 in its column {time.name or 1}" if time else "has no time column"
-        hint = (
-            " If it holds RR intervals, add the heading rr_ms or rr_s."
-            if unit_of_intervals(values[0])
-            else ""
-        )
+        unsure = len(values) == 1 and unit_of_intervals(values[0])
+        hint = " If it holds RR intervals, add the heading rr_ms or rr_s." if unsure else ""
         raise InputError(no_rate(path, lack if n_samples > 1 else "has one row") + hint)
     held = [Channel(one.name, one.unit, rate, n_samples) for one in signals]
     return Contents([path], held, reader, notes=notes)
+
+
+def _refuse_spans(path: Path, layout: Layout) -> None:
+    """Starts, ends and numbered classes would pass for two columns of time and a signal."""
+    if len(layout.columns) == 3:
+        start, end = (one.first_values for one in layout.columns[:2])
+        if len(start) > 2 and (end > start).all() and np.mean(start[1:] == end[:-1]) > 0.9:
+            raise InputError(f"{path} is a table of labelled spans. Name the recording that it describes.")
 
 
 def _rises(column: Column) -> bool:
@@ -152,7 +160,8 @@ def _interval_column(
             return at
     if len(signals) > 1 or kinds[0] != Kind.UNKNOWN:
         return None
-    if path.suffix.lower() in (".rr", ".ibi"):
+    named_so = INTERVALS.search(words(path.stem)) and not fs and unit_of_intervals(values[0])
+    if path.suffix.lower() in (".rr", ".ibi") or (named_so and times is None and not layout.headings.fs):
         return 0
     if times is not None and not np.all(np.diff(times) == 1):
         # Beside the time of each beat, an interval is the step from the row before.
@@ -180,10 +189,9 @@ def _stamps_s(times: FloatArray | None, intervals: FloatArray) -> FloatArray | N
 
 def _checked_pace(rows: Rows, times: FloatArray) -> Pace:
     steady = pace(times)
-    back = times[1:] < times[:-1] - 2 * steady.step
-    if back.any():
+    if steady.backwards:
         raise InputError(
-            f"{rows.path}, line {rows.line_of(int(back.argmax()) + 1)}: time goes backwards. Sort the rows by "
+            f"{rows.path}, line {rows.line_of(steady.backwards)}: time goes backwards. Sort the rows by "
             "time, or give each recording a file of its own."
         )
     if not 0 < steady.step < np.inf:

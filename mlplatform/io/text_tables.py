@@ -25,6 +25,7 @@ LABEL_HEADING = (
     r"(?:(?:sleep|beat|event) ?)?(?:labels?|class(?:es)?|stages?|annotations?|symbol|type|event|description|"
     r"rhythm|state|text|hypnogram|diagnosis|category)"
 )
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 _TITLE_LINES = 50
 _LINES_OF_A_CELL = 20
 
@@ -112,8 +113,8 @@ def _whole_rows(lines: list[str]) -> Iterator[tuple[int, str]]:
 
 
 def _tidy(cell: str) -> str:
-    """What looks the same is the same: one kind of blank, and accents in one form."""
-    return unicodedata.normalize("NFC", " ".join(from_text(cell).split()))
+    """What looks the same is the same: one kind of blank, one width of letter, and accents in one form."""
+    return unicodedata.normalize("NFC", " ".join(from_text(cell).translate(_NARROW).split()))
 
 
 def _places(headings: list[str], roles: Mapping[str, str]) -> dict[str, int]:

@@ -16,23 +16,27 @@ from mlplatform.io.text_files import words
 DAY_S = 86400.0
 
 _TIME = re.compile(
-    r"time|zeit|temps\b|tiempo|tempo|tijd|czas|время|时间|時間|elapsed|^(?:t|ts|date)\b|^(?:sample )?interval$"
+    r"(?<!real)(?<!real )time|zeit|temps\b|tiempo|tempo\b|tijd|czas|время|时间|時間|elapsed|^(?:t|ts|date)\b|"
+    r"^(?:sample )?interval$"
 )
 _COUNTER = re.compile(
     r"(?:samples?|index|idx|row|frame|n|no|nr|unnamed 0)(?: (?:no|nr|num|number|index|id))?|"
 )
 _UNITS = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek", "sekunden"), 1.0),
-    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek", "sekunden", "сек"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds", "мс"), 1e-3),
     **dict.fromkeys(("us", "μs", "usec", "micros", "microsecond", "microseconds"), 1e-6),
     **dict.fromkeys(("ns", "nsec", "nanos", "nanosecond", "nanoseconds"), 1e-9),
     **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
     **dict.fromkeys(("h", "hour", "hours"), 3600.0),
 }
-_DATE = r"\d{1,4}[-/. ]+(?:\d{1,2}|[A-Za-z]{3,9})[-/. ]+\d{1,4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}"
+_DATE = (
+    r"\d{1,4}[-/. ]+(?:\d{1,2}|[A-Za-z]{3,9})[-/. ]+\d{1,4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}|\d{1,3} days?"
+)
 _CLOCK = (
     rf"^['\[ ]*(?:(?P<date>{_DATE})[T ,_]+)?(?:(?P<hour>\d{{1,4}}):)?(?P<minute>\d{{1,5}}):"
-    r"(?P<second>\d\d(?:[.,]\d{1,12})?) ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<more>\d\d)?)?"
+    r"(?P<second>\d\d(?:[.,]\d{1,12}|:\d{3})?) ?(?P<half>[AaPp][Mm])? ?"
+    r"(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<more>\d\d)?)?"
     rf"(?: (?P<day>{_DATE}))?['\] ]*$"
 )
 _IS_CLOCK = re.compile(_CLOCK, re.ASCII)
@@ -55,6 +59,10 @@ def seconds_per(*texts: str) -> float | None:
     return next(
         (_UNITS[word] for text in texts for word in words(text).split()[::-1] if word in _UNITS), None
     )
+
+
+def is_date(cell: str) -> bool:
+    return re.fullmatch(_DATE, cell) is not None
 
 
 def is_clock(cell: str) -> bool:
@@ -80,10 +88,10 @@ class Clock:
             return pyarrow.compute.struct_field(parts, name).fill_null("")
 
         def value(name: str) -> FloatArray:
-            digits = pyarrow.compute.utf8_lpad(
-                pyarrow.compute.replace_substring(text(name), ",", "."), 1, "0"
-            )
-            return np.asarray(pyarrow.compute.utf8_ltrim(digits, "+").cast(pyarrow.float64()))
+            digits = text(name)
+            for mark in ",:" if name == "second" else "":
+                digits = pyarrow.compute.replace_substring(digits, mark, ".")
+            return np.asarray(pyarrow.compute.utf8_lpad(digits, 1, "0").cast(pyarrow.float64()))
 
         def each(name: str, meaning: Any) -> FloatArray:
             coded = text(name).dictionary_encode()
@@ -115,6 +123,8 @@ class Clock:
 
 def _ordinals(text: str) -> list[int]:
     parts = re.findall(r"\d+|[a-z]+", text.lower())
+    if len(parts) == 2:  # "3 days", as pandas writes a time since the start
+        return [int(parts[0])]
     numbers = [int(part) if part.isdigit() else (*_MONTHS, part[:3]).index(part[:3]) + 1 for part in parts]
     first, second, third = numbers
     orders = [(first, second, third)] if first > 31 else [(third, second, first), (third, first, second)]
@@ -143,6 +153,8 @@ class Pace:
     missing: FloatArray
     stray: float
     """How far from the steady step the times wander."""
+    backwards: int | None = None
+    """The first row that is earlier than the one before it, by more than jitter."""
 
 
 def pace(times: FloatArray) -> Pace:
@@ -158,11 +170,18 @@ def pace(times: FloatArray) -> Pace:
     after = np.flatnonzero(steps > (1.5 * usual if regular else max(2.5 * rough, 1.5 * longest)))
     jumps = steps[after]
     steady = np.delete(steps, after) if len(after) else steps
-    span = float(steady.sum())
-    if span <= 0:
-        return Pace(0.0, 0.0, after, np.zeros(len(after)), 0.0)
-    step, jitter = span / len(steady), float(np.ptp(steady))
     in_bursts = usual < rough / 2
+    if in_bursts and len(ticks := np.flatnonzero(steady > 2 * rough)) > 1:
+        # Rows that share a stamp are counted from tick to tick: the first and last bursts may be partial.
+        steady = steady[ticks[0] + 1 : ticks[-1] + 1]
+    span = float(steady.sum())
+    step = span / len(steady) if span > 0 else 0.0
+    back = steps < -2 * step
+    if not step or back.any():
+        return Pace(
+            step, 0.0, after, np.zeros(len(after)), 0.0, int(back.argmax()) + 1 if back.any() else None
+        )
+    jitter = float(np.ptp(steady))
     missing = np.maximum(np.rint((jumps - (longest if in_bursts else step)) / step), 0)
     rows = np.linspace(0, len(steps), min(len(steps) + 1, _WINDOW)).astype(np.int64)
     places = rows + np.r_[0, np.cumsum(missing)][np.searchsorted(after, rows)]

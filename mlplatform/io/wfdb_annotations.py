@@ -118,10 +118,13 @@ def _parse(data: bytes) -> tuple[list[int], list[int], dict[int, str]]:
 
 def encode_annotations(marks: Annotations, fs: float) -> bytes:
     """The file for ``marks``. A mark whose symbol WFDB lacks becomes a comment."""
+    codes = {symbol: code for code, symbol in enumerate(_SYMBOLS) if symbol != " "}
+    # wfdb-python drops every comment at sample 0, so a first stage goes at sample 1, as in slpdb.
+    comments = ~np.isin(marks.symbol, list(codes.keys() - {'"'}))
+    marks = Annotations.of(np.maximum(marks.sample, comments), symbol=marks.symbol, text=marks.text)
     rows: Iterable[tuple[int, str, str]] = zip(
         marks.sample.tolist(), marks.symbol.tolist(), marks.text.tolist(), strict=True
     )
-    codes = {symbol: code for code, symbol in enumerate(_SYMBOLS) if symbol != " "}
     # WFDB ends a file's description with a step back and an empty mark forward.
     data = bytearray(_word(_NOTE, 0) + _note(f"## time resolution: {fs:.12g}") + _skip(-1) + _word(0, 1))
     now = 0
@@ -133,8 +136,7 @@ def encode_annotations(marks: Annotations, fs: float) -> bytes:
         data += _word(codes.get(symbol, _NOTE), sample - now)
         now = sample
         if note := text or ("" if symbol in codes else symbol):
-            # wfdb-python never returns from a first comment that opens like a description and is none.
-            data += _note(f" {note}" if note.startswith("## ") else note)
+            data += _note(note)
     return bytes(data + _word(0, 0))
 
 

@@ -105,7 +105,7 @@ def _lines(path: Path) -> list[tuple[int, str]]:
     lines = [(number, line.strip()) for number, line in enumerate(re.split(r"\r\n?|\n", text), 1)]
     lines = [(number, line) for number, line in lines if line and not line.startswith("#")]
     if not lines or "\0" in text:
-        raise _broken(path, "it is empty, or is not plain text")
+        raise _broken(path, "it is empty, or is not saved as ASCII or UTF-8 text")
     return lines
 
 

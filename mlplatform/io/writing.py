@@ -70,7 +70,9 @@ def _write_csv(recording: Recording, path: Path) -> None:
     import pyarrow.csv
 
     heading = io.StringIO()
-    csv.writer(heading, lineterminator="\n").writerow(["time_s", *map(as_text, recording.channels)])
+    csv.writer(heading, lineterminator="\n").writerow(
+        ["time_s", *(as_text(name.strip()) for name in recording.channels)]
+    )
     # A short strip needs finer times than a long one to give its rate back.
     decimals = 6 if recording.duration_s >= 100 and recording.fs <= 2000 else 9
     with path.open("wb") as file:
