@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from importlib import import_module
+from pathlib import Path
 
 from mlplatform.datasets.simulated import simulate
 from mlplatform.errors import noted
@@ -17,17 +18,24 @@ from mlplatform.store.model import Model
 _READERS = ("wfdb_record", "edf", "text_signal")
 
 
-def by_route_name(models: Iterable[Model]) -> dict[str, Model]:
-    """Each model under its own name, made fit for a URL. A name that comes again is numbered."""
+def by_route_name(models: Iterable[tuple[str, Model]]) -> dict[str, Model]:
+    """Pairs of a MODEL argument and its model, by a name fit for a URL. One that comes again is numbered."""
     named: dict[str, Model] = {}
-    for model in models:
-        name = base = re.sub(r"[^\w.-]+", "-", model.name).strip(".-") or "model"
+    for given, model in models:
+        name = base = re.sub(r"[^\w.-]+", "-", _known_as(given, model)).strip(".-") or "model"
         copies = 1
         while name in named:
             copies += 1
             name = f"{base}-{copies}"
         named[name] = model
     return named
+
+
+def _known_as(given: str, model: Model) -> str:
+    """What the user calls it: a file's name, a registered name, or else its recipe's."""
+    if registered := re.fullmatch(r"models:/([^/@]+)[/@].+", given):
+        return registered[1]
+    return Path(given).stem if Path(given).is_file() else model.name
 
 
 def describe(name: str, model: Model) -> Served:

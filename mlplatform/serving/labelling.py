@@ -37,7 +37,8 @@ class Labelled:
 def label(model: Model, sent: Upload | bytearray, limits: Limits, abandoned: Event) -> Labelled:
     """Do as ``mlplatform predict`` does. Once ``abandoned`` is set, give up at the next piece."""
     try:
-        with noted() as warnings, at_most(limits.samples):
+        # Absurd samples overflow, and no client should be able to fill the log with that.
+        with noted() as warnings, at_most(limits.samples), np.errstate(all="ignore"):
             _give_up_if(abandoned)
             recording = _from_files(sent) if isinstance(sent, Upload) else _from_json(sent)
             _check_length(recording, limits)
@@ -113,6 +114,8 @@ def _for_client(message: str, sent: Upload | bytearray) -> str:
         stored = "|".join(map(re.escape, sorted(given, key=len, reverse=True)))
         message = re.sub(f"{folder}({stored})?", lambda found: given.get(found[1], ""), message)
         message = message.replace(str(sent.folder), "the upload")
+        if "same folder" in message:
+            message += " (Here, send them together.)"
     if option := re.search(r"--(fs|channel|units|beats)\b", message):
         message += f" (Here {option[0]} is the field {option[1]}.)"
     return message

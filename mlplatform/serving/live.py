@@ -71,7 +71,7 @@ async def _next_chunk(socket: WebSocket, limits: Limits, fs: float) -> tuple[Flo
 
 async def _advance(stream: Stream, samples: FloatArray, end: bool, workers: Executor) -> Update:
     def work(part: FloatArray | None) -> Update:
-        with noted():  # a warning could quote the signal, and belongs in no log
+        with noted(), np.errstate(all="ignore"):  # what a client sends belongs in no log
             return stream.close() if part is None else stream.push(part)
 
     loop, turn = asyncio.get_running_loop(), int(_TURN_S * stream.fs)

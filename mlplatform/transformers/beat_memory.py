@@ -15,7 +15,7 @@ _IN_USE: ContextVar[tuple["BeatMemory", int] | None] = ContextVar("beat_memory",
 
 
 class BeatMemory:
-    """The windows of one stream's recent beats. Beats only ever join its pieces' end and leave their start."""
+    """The windows of one stream's recent beats. Beats only join its pieces' end and leave their start."""
 
     def __init__(self) -> None:
         self._beats = np.empty(0, dtype=np.int64)

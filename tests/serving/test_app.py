@@ -6,8 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from hypothesis import given
+import schemathesis
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from schemathesis.checks import not_a_server_error
+from schemathesis.specs.openapi.checks import response_schema_conformance, status_code_conformance
 
 from mlplatform import Recording
 from mlplatform.io.writing import write
@@ -192,9 +195,34 @@ def test_the_openapi_document_types_both_bodies_and_the_answer(client):
     assert route["parameters"][0]["schema"]["enum"] == ["beats", "sleep", "sounds"]
 
 
-def test_route_names_are_distinct_and_fit_in_a_url(models):
-    named = [Model(models["beats"].pipeline, {"name": name}) for name in ("a", "a", "my/model?", "..")]
-    assert list(by_route_name(named)) == ["a", "a-2", "my-model", "model"]
+def test_a_route_has_the_name_that_the_user_knows_and_it_is_distinct_and_fits_in_a_url(models, tmp_path):
+    for name in ("my model?.model", "-.model"):
+        (tmp_path / name).touch()
+    given = [
+        "models:/ward@champion",
+        "models:/ward/1",
+        "runs:/1f/model",
+        *map(str, sorted(tmp_path.iterdir())),
+    ]
+    named = by_route_name((one, models["beats"]) for one in given)
+    assert list(named) == ["ward", "ward-2", "beats", "model", "my-model"]
+
+
+def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_document(client):
+    schema = schemathesis.openapi.from_url(str(client.base_url.join("/openapi.json")))
+    checks = [not_a_server_error, status_code_conformance, response_schema_conformance]
+    statuses = set()
+
+    @settings(max_examples=60, suppress_health_check=list(HealthCheck))
+    @given(st.sampled_from(list(schemathesis.GenerationMode)), st.data())
+    def explore(mode, data):
+        case = data.draw(schema["/models/{name}/predict"]["POST"].as_strategy(generation_mode=mode))
+        statuses.add(case.call_and_validate(checks=checks).status_code)
+
+    explore()
+    assert {200, 422} <= statuses
+    for path in ("/health", "/models"):
+        schema[path]["GET"].Case().call_and_validate(checks=checks)
 
 
 def test_a_trace_that_is_too_long_keeps_its_peaks_in_place():

@@ -109,7 +109,7 @@ def test_a_night_of_beat_times_gives_a_hypnogram_that_the_mouse_moves_along(visi
     expect(page.locator("#about")).to_have_text("2 h 0 min · beat times only")
     expect(page.locator("#lanes")).to_have_attribute("aria-label", re.compile(r"deep [\d.]+ min, other"))
     page.locator("#lanes .u-over").click()
-    expect(page.locator("#detail")).to_have_attribute("aria-label", re.compile(r"Heart rate from 5[45]:"))
+    expect(page.locator("#detail")).to_have_attribute("aria-label", re.compile(r"Heart rate from 0:5[45]:"))
     assert inked(page, "pulse") > 900
 
 
@@ -136,6 +136,22 @@ def test_a_dropped_files_name_and_a_users_classes_stay_text(visit, client, ecg, 
     with page.expect_download() as download:
         page.locator("#download").click()
     assert ",=calm" not in download.value.path().read_text()
+
+
+def test_a_records_files_may_come_one_at_a_time_and_options_do_not_outlive_a_recording(
+    visit, client, ecg, tmp_path
+):
+    write(Recording(ecg[:2000], 250), tmp_path / "strip.hea")
+    np.save(tmp_path / "bare.npy", ecg[:2000])
+    page = visit(client)
+    page.get_by_role("button", name="Options").click()
+    page.get_by_label("Sampling rate").fill("200")
+    choose(page, tmp_path / "bare.npy")
+    expect(page.locator("#about")).to_contain_text("200 Hz")
+    page.set_input_files("#files", tmp_path / "strip.hea")
+    expect(page.get_by_role("alert")).to_contain_text("strip.dat is missing")
+    page.set_input_files("#files", tmp_path / "strip.dat")
+    expect(page.locator("#about")).to_have_text("8 s · ECG · 250 Hz")
 
 
 def test_a_flat_recording_says_why_it_has_no_labels(visit, client, tmp_path):

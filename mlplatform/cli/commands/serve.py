@@ -32,7 +32,7 @@ def serve(
 
     token = os.environ.get(TOKEN_VARIABLE) or None
     check_exposure(host, token)
-    named = by_route_name(map(load_model, models))
+    named = by_route_name((given, load_model(given)) for given in models)
     tell(f"Warming {', '.join(named)}...")
     server = Server(
         named, host=host, port=port, token=token, limits=Limits(upload_bytes=max_upload_mb * 10**6)

@@ -1,21 +1,22 @@
 // The three charts: the stretch in view, and the whole recording's heart rate and labels. uPlot is a global.
 
 import { below } from "./recording.js";
-import { byId, clock, element } from "./text.js";
+import { byId, count, element } from "./text.js";
 
 const [INK, QUIET, GRID] = ["#17212b", "#55616d", "#e8edf1"];
 const FONT = "system-ui, sans-serif";
-const [AXIS_WIDTH, LANE_HEIGHT, LABEL_BAND] = [84, 19, 26];
+const [AXIS_WIDTH, MARGIN, LANE_HEIGHT, LABEL_BAND, BADGE] = [84, 36, 19, 26, 20];
 const SHORTEST_VIEW_S = 0.5;
 const TIME_STEPS = [0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400];
 
 const axis = (more) => ({ stroke: QUIET, font: `12px ${FONT}`, grid: { stroke: GRID, width: 1 }, ticks: { show: false }, ...more });
-const timeAxis = (more) =>
+const timeAxis = (recording, more) =>
   axis({
     size: 26,
     space: 80,
     incrs: TIME_STEPS,
-    values: (plot, ticks, _, __, step) => ticks.map((tick) => clock(tick, step < 0.1 ? 2 : step < 1 ? 1 : 0)),
+    values: (plot, ticks, _, __, step) =>
+      ticks.map((tick) => recording.clock(tick, step < 0.1 ? 2 : step < 1 ? 1 : 0)),
     ...more,
   });
 
@@ -115,7 +116,8 @@ export class Charts {
       style.left = `min(${(100 * from) / recording.length}%, 100% - 4px)`;
       style.width = `${(100 * this.span) / recording.length}%`;
     }
-    byId("detail").ariaLabel = `${recording.channel ?? "Heart rate"} from ${clock(from, 1)} to ${clock(to, 1)}`;
+    const edges = `from ${recording.clock(from, 1)} to ${recording.clock(to, 1)}`;
+    byId("detail").ariaLabel = `${recording.channel ?? "Heart rate"} ${edges}`;
   }
 
   #plot(id, data, { range, yRange = padded, draw, ...options }) {
@@ -137,10 +139,10 @@ export class Charts {
   #detail() {
     const { channel, unit } = this.recording;
     return this.#plot("detail", [[], []], {
-      height: 270,
-      padding: [LABEL_BAND, 24, 0, 0],
+      height: this.recording.ofBeats ? 290 : 230,
+      padding: [LABEL_BAND, MARGIN, 0, 0],
       range: () => [this.from, this.to],
-      axes: [timeAxis(), this.#valueAxis(channel === null ? "Beats a minute" : `${channel} (${unit})`)],
+      axes: [timeAxis(this.recording), this.#valueAxis(channel === null ? "Beats a minute" : `${channel} (${unit})`)],
       draw: (canvas) => (this.recording.ofBeats ? this.#beatLabels(canvas) : this.#runLabels(canvas)),
     });
   }
@@ -149,9 +151,9 @@ export class Charts {
     const { length, beatTimes } = this.recording;
     return this.#plot("pulse", this.recording.pulse(0, length, beatTimes.length > 200 ? 8 : 1), {
       height: 76,
-      padding: [6, 24, 6, 0],
+      padding: [6, MARGIN, 6, 0],
       range: () => [0, length],
-      axes: [timeAxis({ size: 0, values: () => [] }), this.#valueAxis("Beats/min", { space: 18 })],
+      axes: [timeAxis(this.recording, { size: 0, values: () => [] }), this.#valueAxis("Beats/min", { space: 18 })],
     });
   }
 
@@ -168,11 +170,11 @@ export class Charts {
       values: () => lanes.map((at) => short(names[at])),
     });
     return this.#plot("lanes", [[0, length], [null, null]], {
-      height: 26 + lanes.length * (ofBeats || lanes.length > 4 ? LANE_HEIGHT : 30),
-      padding: [0, 24, 0, 0],
+      height: 26 + lanes.length * (ofBeats || lanes.length > 4 ? LANE_HEIGHT : 42),
+      padding: [0, MARGIN, 0, 0],
       range: () => [0, length],
       yRange: () => [0.5 - lanes.length, 0.5],
-      axes: [timeAxis(), laneAxis],
+      axes: [timeAxis(this.recording), laneAxis],
       draw: ({ pen, x, y }) => {
         const painted = [];
         let before = null;
@@ -206,37 +208,41 @@ export class Charts {
     return this.recording.events.slice(Math.max(below(this.starts, this.from) - 1, 0), below(this.starts, this.to));
   }
 
-  /** A letter over each beat; where they would crowd, over the abnormal ones alone. */
-  #beatLabels({ pen, x, width, height }) {
+  /** A letter over each beat; with less room, over the abnormal ones; with none, how many those are. */
+  #beatLabels(canvas) {
+    const { pen, width } = canvas;
     const { recording } = this;
     const beats = this.#visible();
-    const roomy = beats.length * 18 < width;
+    const abnormal = beats.filter((beat) => beat.start >= this.from && recording.isAbnormal(beat));
     Object.assign(pen, { textAlign: "center", textBaseline: "middle" });
-    let free = -Infinity;
-    for (const beat of beats) {
-      if (beat.label === 0 && !roomy) continue;
-      const at = x(beat.start);
-      if (!roomy && at < free && beat !== this.marked) continue;
-      free = at + 20;
-      const abnormal = beat.label !== 0 && beat.label !== recording.unscorable;
-      pen.fillStyle = recording.colour(beat.label);
-      pen.font = `${abnormal ? 700 : 400} 13px ${FONT}`;
-      if (abnormal) {
-        pen.beginPath();
-        pen.roundRect(at - 10, -23, 20, 20, 5);
-        pen.fill();
-        const [left, right] = [x(beat.start - 0.14), x(beat.start + 0.2)];
-        pen.globalAlpha = 0.11;
-        pen.fillRect(left, 0, right - left, height);
-        Object.assign(pen, { globalAlpha: 1, fillStyle: "#fff" });
-      }
-      pen.fillText(beat.label === recording.unscorable ? "?" : recording.names[beat.label], at, -12);
-      if (beat === this.marked) {
-        Object.assign(pen, { strokeStyle: INK, lineWidth: 1.5 });
-        pen.beginPath();
-        pen.roundRect(at - 12, -25, 24, 24, 7);
-        pen.stroke();
-      }
+    if (beats.length * BADGE * 0.7 < width) beats.forEach((beat) => this.#beatLabel(canvas, beat));
+    else if (abnormal.length * BADGE * 2 < width) abnormal.forEach((beat) => this.#beatLabel(canvas, beat));
+    else {
+      Object.assign(pen, { fillStyle: QUIET, font: `13px ${FONT}` });
+      pen.fillText(`${count(abnormal.length)} abnormal beats in view. Zoom in for their labels.`, width / 2, -12, width);
+    }
+  }
+
+  #beatLabel({ pen, x, height }, beat) {
+    const { recording } = this;
+    const [at, abnormal] = [x(beat.start), recording.isAbnormal(beat)];
+    pen.fillStyle = recording.colour(beat.label);
+    pen.font = `${abnormal ? 700 : 400} 13px ${FONT}`;
+    if (abnormal) {
+      pen.beginPath();
+      pen.roundRect(at - BADGE / 2, -23, BADGE, BADGE, 5);
+      pen.fill();
+      const [left, right] = [x(beat.start - 0.14), x(beat.start + 0.2)];
+      pen.globalAlpha = 0.11;
+      pen.fillRect(left, 0, right - left, height);
+      Object.assign(pen, { globalAlpha: 1, fillStyle: "#fff" });
+    }
+    pen.fillText(beat.label === recording.unscorable ? "?" : recording.names[beat.label], at, -12);
+    if (beat === this.marked) {
+      Object.assign(pen, { strokeStyle: INK, lineWidth: 1.5 });
+      pen.beginPath();
+      pen.roundRect(at - BADGE / 2 - 2, -25, BADGE + 4, BADGE + 4, 7);
+      pen.stroke();
     }
   }
 

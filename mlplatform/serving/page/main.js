@@ -3,13 +3,16 @@
 import { Charts } from "./charts.js";
 import { ask, complain } from "./client.js";
 import { Recording, below } from "./recording.js";
-import { byId, clock, count, duration, element, markdown } from "./text.js";
+import { byId, count, duration, element, markdown } from "./text.js";
 
-const STRIP_S = 10;
 let [models, files, targets] = [[], [], []];
 let [charts, pending] = [null, null];
+// Whether the options in the form were meant for the recording before this one.
+let optionsSpent = false;
 
 const model = () => models[byId("model").selectedIndex];
+/** The seconds of ECG that can be read at this width. */
+const strip = () => Math.min(Math.max(Math.round(byId("charts").clientWidth / 100), 3), 10);
 
 async function label() {
   byId("card").replaceChildren(...markdown(model().card));
@@ -24,7 +27,10 @@ async function label() {
   byId("result").hidden = true;
   complain("");
   byId("chosen").textContent = files.map((file) => file.name).join(", ");
-  byId("status").textContent = "Labelling…";
+  byId("hint").textContent = "Choose or drop another";
+  byId("drop").classList.remove("empty");
+  byId("status").replaceChildren(element("progress"), " Labelling…");
+  optionsSpent = true;
   try {
     const parts = await (await ask(`page/review/${model().name}`, { method: "POST", body, signal })).formData();
     const [result, trace] = [await parts.get("result").text(), await parts.get("trace").arrayBuffer()];
@@ -48,6 +54,7 @@ function present(recording, labels) {
     ...figures(recording).map(([name, value]) => element("div", element("dt", name), element("dd", value))),
   );
   byId("notes").replaceChildren(...recording.notes.map((note) => element("li", note)));
+  byId("overview").textContent = recording.row === "epoch" ? "Whole recording, with its hypnogram" : "Whole recording";
   byId("lanes").ariaLabel = `Labels over the whole recording. ${recording.words}`;
   const link = byId("download");
   URL.revokeObjectURL(link.href);
@@ -58,7 +65,7 @@ function present(recording, labels) {
   byId("found").textContent = "";
   byId("result").hidden = false;
   charts = new Charts(recording);
-  charts.show(0, recording.trace.length ? (recording.ofBeats ? STRIP_S : 30) : 600);
+  charts.show(0, recording.trace.length ? (recording.ofBeats ? strip() : 30) : 600);
   byId("charts").focus({ preventScroll: true });
 }
 
@@ -82,7 +89,7 @@ function jumpTargets(recording) {
   }));
   const spans = { name: "Unusable signal", events: recording.unusable.map(([start, stop]) => ({ start, stop })) };
   if (!ofBeats) return [...each, spans];
-  const abnormal = events.filter(({ label }) => label !== 0 && label !== unscorable);
+  const abnormal = events.filter((event) => recording.isAbnormal(event));
   return [{ name: "Abnormal beats", events: abnormal }, ...each.slice(1), spans];
 }
 
@@ -99,7 +106,7 @@ function jump(direction) {
     byId("found").textContent = events.length ? `None ${direction > 0 ? "later" : "earlier"}.` : "There are none.";
     return;
   }
-  const span = recording.ofBeats && charts.span > 6 * STRIP_S ? STRIP_S : charts.span;
+  const span = recording.ofBeats && charts.span > 6 * strip() ? strip() : charts.span;
   charts.marked = event;
   charts.show(event.start - span / 2, span);
   byId("found").textContent = `${count(at + 1)} of ${count(events.length)}: ${describe(event, recording)}`;
@@ -107,9 +114,10 @@ function jump(direction) {
 
 function describe({ label, row, start, stop }, recording) {
   const name = label === undefined ? "unusable" : recording.title(label);
-  if (stop > start) return `${name} from ${clock(start)}, for ${duration(stop - start)}`;
+  if (stop > start) return `${name} from ${recording.clock(start)}, for ${duration(stop - start)}`;
   const chance = recording.probabilities[label]?.[row];
-  return `${name} at ${clock(start, 1)}${chance === undefined ? "" : `, probability ${chance.toFixed(2)}`}`;
+  const sure = chance === undefined ? "" : `, probability ${chance.toFixed(2)}`;
+  return `${name} at ${recording.clock(start, 1)}${sure}`;
 }
 
 const ACTIONS = {
@@ -130,9 +138,17 @@ function showOptions(shown) {
   byId("show-options").ariaExpanded = shown;
 }
 
+const isPart = ({ name }) => /\.(hea|dat|mat|info|atr|ecg|qrs)$/i.test(name);
+
 function choose(chosen) {
   if (!chosen.length || !models.length) return;
-  files = [...chosen];
+  const given = [...chosen];
+  const stem = ({ name }) => name.replace(/\.[^.]*$/, "");
+  // A record whose files come one at a time is put together.
+  const completes = (file) => given.every((one) => isPart(one) && stem(one) === stem(file) && one.name !== file.name);
+  const kept = charts ? [] : files.filter((file) => isPart(file) && completes(file));
+  if (optionsSpent && !kept.length) for (const field of byId("options").querySelectorAll("[name]")) field.value = "";
+  files = [...kept, ...given];
   byId("files").value = "";
   label();
 }
@@ -151,6 +167,7 @@ byId("target").onchange = () => {
   charts.show(charts.from);
   byId("found").textContent = "";
 };
+byId("options").oninput = () => (optionsSpent = false);
 byId("model").onchange = label;
 byId("files").onchange = (event) => choose(event.target.files);
 byId("show-options").onclick = () => showOptions(byId("options").hidden);

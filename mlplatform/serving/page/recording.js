@@ -1,5 +1,7 @@
 // A labelled recording, arranged so that any stretch of a day's signal is drawn in a few milliseconds.
 
+import { clock } from "./text.js";
+
 const BLOCK = 256;
 const PULSE_POINTS = 1200;
 const BEAT_WORDS = { N: "Normal", S: "Supraventricular", V: "Ventricular", F: "Fusion" };
@@ -43,6 +45,15 @@ export class Recording {
       [this.lows[block], this.highs[block]] = extremes(trace, trace, block * BLOCK, stop);
     }
     this.events = this.#events();
+  }
+
+  /** In a night, 9:00 would pass for nine hours, so every time there has its hour. */
+  clock(seconds, decimals = 0) {
+    return clock(seconds, decimals, this.length >= 3600);
+  }
+
+  isAbnormal({ label }) {
+    return label !== 0 && label !== this.unscorable;
   }
 
   title(label) {

@@ -37,12 +37,12 @@ export function markdown(text) {
   });
 }
 
-/** Seconds as m:ss, or h:mm:ss from the first hour on. */
-export function clock(seconds, decimals = 0) {
+/** Seconds as m:ss, or as h:mm:ss if `withHours`. */
+export function clock(seconds, decimals, withHours) {
   const rounded = Number(seconds.toFixed(decimals));
   const [hours, minutes] = [Math.floor(rounded / 3600), Math.floor(rounded / 60) % 60];
   const rest = (rounded % 60).toFixed(decimals).padStart(decimals ? decimals + 3 : 2, "0");
-  return hours ? `${hours}:${String(minutes).padStart(2, "0")}:${rest}` : `${minutes}:${rest}`;
+  return hours || withHours ? `${hours}:${String(minutes).padStart(2, "0")}:${rest}` : `${minutes}:${rest}`;
 }
 
 export function duration(seconds) {
