@@ -4,11 +4,20 @@ import argparse
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
+
+# On Linux a child's peak memory starts at its parent's, so a small process stands in between.
+_MEASURER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+status = subprocess.call(sys.argv[1:])
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print("", time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss, file=sys.stderr)
+sys.exit(status)
+"""
 
 
 class Cost(NamedTuple):
@@ -39,18 +48,12 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
 
 def process_cost(*arguments: object) -> Cost:
     """Run Python with ``arguments`` in a new process. The peak is that of its largest single process."""
-    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        start = time.perf_counter()
-        process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=errors)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        wall_s = time.perf_counter() - start
-        output.seek(0)
-        errors.seek(0)
-        if process.returncode:
-            sys.exit(f"{' '.join(map(str, arguments))} failed:\n{errors.read()}")
-        peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        return Cost(wall_s, usage.ru_utime + usage.ru_stime, peak_mb, output.read())
+    command = [sys.executable, "-S", "-c", _MEASURER, sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode:
+        sys.exit(f"{' '.join(map(str, arguments))} failed:\n{done.stderr}")
+    wall_s, cpu_s, peak = map(float, done.stderr.split()[-3:])
+    return Cost(wall_s, cpu_s, peak / (2**20 if sys.platform == "darwin" else 2**10), done.stdout)
 
 
 def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,10 +1,11 @@
 """Classify heart signals, with scores that hold on a patient the model has never seen.
 
-The public interface is the names below, and those in ``__all__`` of the packages that docs/python.md lists.
+The public interface is what docs/python.md lists.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from mlplatform.exports import on_first_use
 
 if TYPE_CHECKING:
     from mlplatform.dsp.denoising import denoise
@@ -26,25 +27,15 @@ __all__ = [
     "load_model",
     "read",
 ]
-
-# Imported on first use, so that `mlplatform --help` does not wait for NumPy and scikit-learn.
-_HOMES = {
-    "DataWarning": "errors",
-    "InputError": "errors",
-    "Recording": "recording",
-    "Segments": "segments",
-    "denoise": "dsp.denoising",
-    "detect_beats": "dsp.detection",
-    "load_model": "store.locate",
-    "read": "io.reading",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'mlplatform' has no attribute {name!r}")
-    return getattr(import_module(f"mlplatform.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return list(__all__)
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "dsp.denoising": ("denoise",),
+        "dsp.detection": ("detect_beats",),
+        "errors": ("DataWarning", "InputError"),
+        "io.reading": ("read",),
+        "recording": ("Recording",),
+        "segments": ("Segments",),
+        "store.locate": ("load_model",),
+    },
+)

@@ -6,12 +6,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import validate_data
 
 from mlplatform.arrays import FloatArray
 from mlplatform.classifiers.balancing import fit_weighted
 from mlplatform.classifiers.calibration import class_scores
-from mlplatform.errors import InputError
+from mlplatform.classifiers.validation import rows_for
 
 _REST = -1
 
@@ -29,14 +30,14 @@ class Cascade(ClassifierMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         values, labels = validate_data(self, X, y)
-        if not self.steps:
-            raise InputError("A Cascade needs steps, such as [(['V'], [0, 1]), (['S', 'N'], [2])].")
+        check_classification_targets(labels)
+        self.steps_ = list(self.steps) or [((), list(range(values.shape[1])))]
         weights = np.ones(len(values)) if sample_weight is None else np.asarray(sample_weight, dtype=float)
         self.classes_, truth = np.unique(labels, return_inverse=True)
         left = np.ones(len(values), dtype=bool)
         self.members_, self.outcomes_ = [], []
-        for number, (classes, columns) in enumerate(self.steps, 1):
-            own = np.isin(labels, classes) | (number == len(self.steps))
+        for number, (classes, columns) in enumerate(self.steps_, 1):
+            own = np.isin(labels, classes) | (number == len(self.steps_))
             targets = np.where(own, truth, _REST)[left]
             self.outcomes_.append(np.unique(targets))
             fitted = None
@@ -56,11 +57,10 @@ class Cascade(ClassifierMixin, BaseEstimator):
 
     def _scores(self, X: ArrayLike) -> FloatArray:
         """A class scores what it falls short of the best at its own step, and at each step before."""
-        check_is_fitted(self)
-        values = validate_data(self, X, reset=False)
+        values = rows_for(self, X)
         # The extra column, which _REST indexes, carries the score of all that remain.
         scores = np.zeros((len(values), len(self.classes_) + 1))
-        for (_, columns), member, outcomes in zip(self.steps, self.members_, self.outcomes_, strict=True):
+        for (_, columns), member, outcomes in zip(self.steps_, self.members_, self.outcomes_, strict=True):
             own = np.zeros((len(values), 1)) if member is None else class_scores(member, values[:, columns])
             scores[:, outcomes] = scores[:, [_REST]] + own - own.max(axis=1, keepdims=True)
         return scores[:, :_REST]

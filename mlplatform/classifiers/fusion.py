@@ -6,11 +6,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import validate_data
 
 from mlplatform.arrays import FloatArray
 from mlplatform.classifiers.balancing import fit_weighted
 from mlplatform.classifiers.calibration import class_scores
+from mlplatform.classifiers.validation import rows_for
 from mlplatform.errors import InputError
 
 
@@ -41,8 +42,7 @@ class Fusion(ClassifierMixin, BaseEstimator):
         return np.asarray(self.classes_[best])
 
     def _scores(self, X: ArrayLike) -> FloatArray:
-        check_is_fitted(self)
-        families = self._cut(validate_data(self, X, reset=False))
+        families = self._cut(rows_for(self, X))
         scores = [class_scores(member, own) for member, own in zip(self.members_, families, strict=True)]
         return np.asarray(np.sum(scores, axis=0))
 

@@ -12,11 +12,12 @@ from sklearn.model_selection import ParameterGrid
 from sklearn.preprocessing import QuantileTransformer, RobustScaler, StandardScaler
 from sklearn.utils import get_tags
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+from sklearn.utils.validation import column_or_1d, validate_data
 
 from mlplatform.arrays import FloatArray, IntArray
 from mlplatform.classifiers import balancing, calibration
 from mlplatform.classifiers.folds import Fold, subject_folds
+from mlplatform.classifiers.validation import rows_for
 from mlplatform.errors import InputError, unknown, warn
 
 SCALES = ("standard", "robust", "quantile", "none")
@@ -91,8 +92,7 @@ class SubjectAwareClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def predict_proba(self, X: ArrayLike) -> FloatArray:
-        check_is_fitted(self)
-        values = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite="allow-nan")
+        values = rows_for(self, X, ensure_all_finite="allow-nan")
         return np.asarray(softmax(self.slope_ * _scores(self.steps_, values) + self.offsets_, axis=1))
 
     def decide(self, probabilities: FloatArray) -> NDArray[Any]:

@@ -6,18 +6,19 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.kernel_approximation import Nystroem
 from sklearn.linear_model import SGDClassifier
 from sklearn.svm import SVC, LinearSVC
 from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import validate_data
 
 from mlplatform.arrays import FloatArray
+from mlplatform.classifiers.validation import rows_for
 from mlplatform.errors import warn
 
 _ROWS_AT_ONCE = 4096
 _LANDMARKS = 300
+_WEAKEST = 1e-3
 # The approximate fit passes over the rows twice, or until it has seen this many.
 _FEWEST_STEPS = 200_000
 
@@ -27,8 +28,7 @@ class SupportVectorMachine(ClassifierMixin, BaseEstimator):
 
     The exact RBF solver grows with the square of the rows. Past ``exact_rows`` the kernel is approximated on
     300 landmarks (Nyström) and fitted by averaged gradient descent in batches, with a warning that says so;
-    ``exact_rows=0`` asks for that at any size.
-        ``gamma="scale"`` is 1 / (features × variance), as in scikit-learn.
+    ``exact_rows=0`` asks for that at any size. ``gamma="scale"`` is 1 / (features × variance), as in scikit-learn.
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
@@ -59,7 +59,7 @@ class SupportVectorMachine(ClassifierMixin, BaseEstimator):
         values, labels = validate_data(self, X, y, dtype=np.float64)
         check_classification_targets(labels)
         self.classes_ = np.unique(labels)
-        self.landmarks_ = None
+        self.landmarks_: Any = None
         if self.kernel == "linear":
             self.machine_ = LinearSVC(C=self.C, dual=False).fit(values, labels, sample_weight)
         elif len(values) <= self.exact_rows:
@@ -81,22 +81,36 @@ class SupportVectorMachine(ClassifierMixin, BaseEstimator):
         # Drawn by weight, so that a rare class that counts for much has landmarks of its own.
         count = min(_LANDMARKS, np.count_nonzero(weights))
         chosen = rng.choice(len(values), count, replace=False, p=weights / weights.sum())
-        self.landmarks_ = Nystroem(gamma=gamma, n_components=count, random_state=0).fit(values[chosen])
-        self.machine_ = SGDClassifier(
+        self.landmarks_, self.gamma_ = values[chosen], float(gamma)
+        # Unlike scikit-learn's Nystroem, this drops the weakest directions, so that single precision will do,
+        # and folds the basis into the coefficients. Fitting and predicting are then much faster.
+        strengths, directions = np.linalg.eigh(self._kernel(self.landmarks_))
+        kept = strengths > _WEAKEST
+        basis = (directions[:, kept] / np.sqrt(strengths[kept])).astype(np.float32)
+        machine = SGDClassifier(
             alpha=1 / (self.C * len(values)), learning_rate="constant", eta0=0.1, average=True, shuffle=False
         )
         for _ in range(min(max(2, _FEWEST_STEPS // len(values)), 50)):
             for rows in np.array_split(rng.permutation(len(values)), -(-len(values) // _ROWS_AT_ONCE)):
-                mapped = self.landmarks_.transform(values[rows])
-                self.machine_.partial_fit(mapped, labels[rows], self.classes_, weights[rows])
+                mapped = self._kernel(values[rows].astype(np.float32)) @ basis
+                machine.partial_fit(mapped, labels[rows], self.classes_, weights[rows])
+        self.dual_coef_ = basis.astype(np.float64) @ machine.coef_.T
+        self.intercept_ = machine.intercept_.astype(np.float64)
+
+    def _kernel(self, values: NDArray[Any]) -> NDArray[Any]:
+        landmarks = self.landmarks_.astype(values.dtype)
+        exponent = values @ (2 * self.gamma_ * landmarks.T)
+        exponent -= self.gamma_ * (values**2).sum(axis=1, keepdims=True)
+        exponent -= self.gamma_ * (landmarks**2).sum(axis=1)
+        return np.asarray(np.exp(exponent.clip(-60, 0, out=exponent), out=exponent))
 
     def decision_function(self, X: ArrayLike) -> FloatArray:
-        check_is_fitted(self)
-        values = validate_data(self, X, reset=False, dtype=np.float64)
+        values = rows_for(self, X)
         if self.landmarks_ is None:
             return np.asarray(self.machine_.decision_function(values))
         parts = (values[at : at + _ROWS_AT_ONCE] for at in range(0, len(values), _ROWS_AT_ONCE))
-        return np.concatenate([self.machine_.decision_function(self.landmarks_.transform(p)) for p in parts])
+        margins = np.vstack([self._kernel(part) @ self.dual_coef_ for part in parts]) + self.intercept_
+        return np.asarray(margins[:, 0] if len(self.classes_) == 2 else margins)
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
         scores = self.decision_function(X)

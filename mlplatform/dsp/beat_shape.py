@@ -1,9 +1,9 @@
 """Each beat's shape against the patient's own beats around it. No label is used.
 
 The *dominant* beat of a neighbourhood is its commonest narrow shape that comes on time, and its *sinus* beats
-are those of that shape that end its longer intervals. A beat's *kin* have its QRS shape, and its *twins* have
-its P wave too. What kin do on average tells more than one noisy beat does: ventricular shapes come early and
-leave a pause, whereas a second conducted shape keeps time and has a P wave.
+are those of that shape that end its longer intervals. A beat's *kin* have its QRS shape. What kin do on
+average tells more than one noisy beat does: ventricular shapes come early and leave a pause, whereas a second
+conducted shape keeps time and has a P wave.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ QRS_NAMES = (
 )  # fmt: skip
 SINUS_NAMES = (
     "pre", "early", "early_with_p", "early_new_p", "drop", "trough", "irregularity", "p_likeness", "p_steadiness",
-    "p_steadiness_near", "twin_share", "kin_share", "sharpness_excess",
+    "p_steadiness_near", "sharpness_excess",
 )  # fmt: skip
 NAMES = (*(f"qrs_{name}" for name in QRS_NAMES), *(f"sinus_{name}" for name in SINUS_NAMES))
 
@@ -33,7 +33,9 @@ _CANDIDATES = (np.arange(1, 33) * (np.sqrt(5) - 1) / 2) % 1
 class Neighbourhood:
     """The beats ``pool`` of a recording, with their dominant and sinus beats worked out."""
 
-    def __init__(self, windows: BeatWindows, timing: Timing, slow: FloatArray, times_s: FloatArray, pool: slice) -> None:
+    def __init__(
+        self, windows: BeatWindows, timing: Timing, slow: FloatArray, times_s: FloatArray, pool: slice
+    ) -> None:
         self._first = pool.start
         self.time_s = times_s[pool]
         self.p, self.qrs, self.t = windows.p[pool], windows.qrs[pool], windows.t[pool]
@@ -43,7 +45,9 @@ class Neighbourhood:
         self.unit_p = _unit(self.p)
         known = timing.pre[pool][~np.isnan(timing.pre[pool])]
         self.timed = ~np.isnan(timing.pre[pool])
-        typical, long = np.sort(known)[[len(known) // 2, int(0.85 * len(known))]] if len(known) else (0.0, 0.0)
+        typical, long = (
+            np.sort(known)[[len(known) // 2, int(0.85 * len(known))]] if len(known) else (0.0, 0.0)
+        )
         self.pre = np.where(self.timed, timing.pre[pool], typical)
         self.pre_local = np.nan_to_num(self.pre - timing.local[pool])
         self.post_pre = np.nan_to_num(timing.post[pool] - self.pre)
@@ -76,7 +80,7 @@ class Neighbourhood:
             "sharpness_excess": self.sharpness[rows] - self.dominant @ np.nan_to_num(self.sharpness),
         }
         qrs = shared | self._qrs_evidence(rows, distances, near)
-        sinus = shared | self._sinus_evidence(rows, distances, near)
+        sinus = shared | self._sinus_evidence(rows, near)
         return np.column_stack([*(qrs[name] for name in QRS_NAMES), *(sinus[name] for name in SINUS_NAMES)])
 
     def _qrs_evidence(self, rows: IntArray, distances: FloatArray, near: FloatArray) -> dict[str, FloatArray]:
@@ -108,7 +112,7 @@ class Neighbourhood:
             "kin_p_likeness": (self.unit_p[rows] * _unit(kin @ self.p)).sum(axis=1),
         }
 
-    def _sinus_evidence(self, rows: IntArray, distances: FloatArray, near: FloatArray) -> dict[str, FloatArray]:
+    def _sinus_evidence(self, rows: IntArray, near: FloatArray) -> dict[str, FloatArray]:
         p_likeness = self.unit_p @ _unit(self.sinus @ self.p)
         p_likeness = p_likeness[rows] - self.sinus @ p_likeness
         wider = np.sqrt(near)
@@ -116,8 +120,6 @@ class Neighbourhood:
         steadiness = np.linalg.norm(_shares(wider * self.sinus) @ self.unit_p, axis=1)
         timed = np.where(self.timed[rows], 1.0, np.nan)
         early = np.clip(self.sinus @ self.pre - self.pre[rows] - 0.08, 0, 0.5) * timed
-        alike = np.exp(distances / -_ALIKE)
-        twins = alike * np.exp((self.unit_p[rows] @ self.unit_p.T - 1) / 0.1)
         unbroken = np.convolve(np.log(self.alike), np.ones(3))[: len(self.alike)]
         drop, rise = self._run_depth(rows, -1), self._run_depth(rows, 1)
         return {
@@ -130,8 +132,6 @@ class Neighbourhood:
             "irregularity": _shares(wider * np.exp(unbroken)) @ np.log(self.change + 0.01),
             "p_likeness": p_likeness,
             "p_steadiness_near": steadiness,
-            "twin_share": np.log(twins.sum(axis=1) / alike.sum(axis=1)),
-            "kin_share": np.log(alike.mean(axis=1)),
         }
 
     def _run_depth(self, rows: IntArray, direction: int) -> FloatArray:
@@ -157,7 +157,9 @@ def relative_shape(
     table = np.empty((len(wanted), len(NAMES)))
     distinct, pool_of = np.unique(pools, axis=0, return_inverse=True)
     order = np.argsort(pool_of.ravel(), kind="stable")
-    for (first, last), rows in zip(distinct, np.split(order, np.cumsum(np.bincount(pool_of.ravel()))[:-1]), strict=True):
+    for (first, last), rows in zip(
+        distinct, np.split(order, np.cumsum(np.bincount(pool_of.ravel()))[:-1]), strict=True
+    ):
         table[rows] = Neighbourhood(windows, timing, slow, times_s, slice(first, last)).describe(wanted[rows])
     return table
 

@@ -20,7 +20,9 @@ class Timing:
     than ``ahead_s`` is not waited for: the interval to it counts as that long.
     """
 
-    def __init__(self, beats: IntArray, fs: float, unusable: IntArray, n_samples: int, ahead_s: float) -> None:
+    def __init__(
+        self, beats: IntArray, fs: float, unusable: IntArray, n_samples: int, ahead_s: float
+    ) -> None:
         self._beats, self._fs, self._ahead_s = beats, fs, ahead_s
         rr = spans.rr_intervals(beats, fs, unusable)
         self.pre = np.log(np.where(rr > 2 * LONGEST_RR_S, np.nan, np.minimum(rr, LONGEST_RR_S)))
@@ -30,13 +32,17 @@ class Timing:
         unknown = (end >= n_samples) | (spans.overlap(unusable, beats, end) > 0)
         self.post = np.where(unknown, np.nan, np.log((end - beats) / fs))
         # An early beat and its pause even out in a pair, so these medians hold in bigeminy too.
-        self._pairs = np.log((np.exp(self.pre) + np.exp(np.where(np.isnan(self.previous), self.pre, self.previous))) / 2)
+        self._pairs = np.log(
+            (np.exp(self.pre) + np.exp(np.where(np.isnan(self.previous), self.pre, self.previous))) / 2
+        )
         self.local = self.level(self._pairs, LOCAL_S, 0.5)
 
     def level(self, values: FloatArray, within_s: float, share: float) -> FloatArray:
         """For each beat, a quantile of the ``values`` of the beats within ``within_s`` of it."""
         first = np.searchsorted(self._beats, self._beats - int(within_s * self._fs))
-        last = np.searchsorted(self._beats, self._beats + int(min(within_s, self._ahead_s) * self._fs), "right")
+        last = np.searchsorted(
+            self._beats, self._beats + int(min(within_s, self._ahead_s) * self._fs), "right"
+        )
         return window_quantiles(values, first, last, share)
 
     def relative(self, context_s: float) -> dict[str, FloatArray]:

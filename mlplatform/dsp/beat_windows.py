@@ -44,9 +44,13 @@ def cut_beats(signal: FloatArray, fs: float, beats: IntArray) -> BeatWindows:
     shift = _centres(slope, at)
     slope *= np.exp(-0.25 * ((at - shift[:, None]) / 0.1) ** 2)
     waves = _sampled(signal, fs, beats, shift, _GRID_S, _GAUSSIAN)
-    p, qrs, t = (_centred(waves[:, _between(*span)]) for span in ((-0.28, -0.07), (-0.1, 0.12), (0.125, 0.44)))
+    p, qrs, t = (
+        _centred(waves[:, _between(*span)]) for span in ((-0.28, -0.07), (-0.1, 0.12), (0.125, 0.44))
+    )
     line = np.linspace(-1, 1, p.shape[1])
-    level, peak, tail = (waves[:, _between(*span)].mean(axis=1) for span in ((-0.11, -0.085), (-0.05, 0.06), (0.165, 0.315)))
+    level, peak, tail = (
+        waves[:, _between(*span)].mean(axis=1) for span in ((-0.11, -0.085), (-0.05, 0.06), (0.165, 0.315))
+    )
     return BeatWindows(
         p=p - np.outer(p @ line / (line @ line), line),
         qrs=qrs,
@@ -71,7 +75,12 @@ def _centres(slope: FloatArray, at: FloatArray) -> FloatArray:
 
 @kernel
 def _sampled(
-    signal: FloatArray, fs: float, beats: IntArray, shift_s: FloatArray, grid_s: FloatArray, gaussian: FloatArray
+    signal: FloatArray,
+    fs: float,
+    beats: IntArray,
+    shift_s: FloatArray,
+    grid_s: FloatArray,
+    gaussian: FloatArray,
 ) -> FloatArray:
     """The smoothed signal at ``grid_s`` from each shifted beat; its first and last samples extend it."""
     waves = np.empty((len(beats), len(grid_s)))

@@ -13,9 +13,8 @@ from mlplatform.datasets.dataset import Dataset
 from mlplatform.errors import InputError, noted, warn
 from mlplatform.evaluation import metrics, protocols
 from mlplatform.evaluation.audit import Audit, audit
-from mlplatform.experiments.features import extract
 from mlplatform.experiments.parallel import Workers
-from mlplatform.experiments.training import extraction_of, lay_out
+from mlplatform.experiments.training import features_under, lay_out
 from mlplatform.experiments.validation import validate
 from mlplatform.recipes import steps
 from mlplatform.recipes.loading import make_recipe, parse_yaml
@@ -45,7 +44,8 @@ def vary(
 ) -> list[Recipe]:
     """Each recipe with each feature set (``hrv,hurst``) and each classifier (``lda``, ``svm: {C: 3}``).
 
-    A bare name that the recipe itself uses keeps the recipe's parameters.
+    A bare name that the recipe itself uses keeps the recipe's parameters. Its cascade names columns, so it
+    holds only for its own features.
     """
     varied = []
     for recipe, features, classifier in product(recipes, feature_sets or [""], classifiers or [""]):
@@ -53,6 +53,8 @@ def vary(
         if features:
             asked = parse_yaml(f"[{features}]", "--features")
             keys["features"] = [own for step in asked for own in _as_in(recipe.features, step)]
+            if sorted(map(str, keys["features"])) != sorted(map(str, recipe.features)):
+                keys["cascade"] = []
         if classifier:
             keys["classifier"] = _as_in([recipe.classifier], parse_yaml(classifier, "--classifier"))[0]
             if keys["classifier"] != recipe.classifier:
@@ -76,15 +78,13 @@ def compare(recipes: Sequence[Recipe], dataset: Dataset, *, workers: Workers | N
         plan, base, folds = lay_out(first, dataset, workers)
         if any(recipe.protocol != first.protocol for recipe in recipes):
             warn(f"The recipes name different protocols. All were scored under {plan.protocol}.")
-        present = set(base.rows["record"].cat.categories)
-        entries = [entry for entry in dataset.entries if entry.name in present]
         computed = base.computed
         for name, recipe in named.items():
             # One detector for all, or else the candidates would not be scored on the same rows.
-            extraction = extraction_of(recipe.model_copy(update={"detector": first.detector}))
-            table = extract(extraction, entries, workers) if recipe is not first else base
+            alike = recipe.model_copy(update={"detector": first.detector})
+            table = features_under(plan, alike, dataset, workers) if recipe is not first else base
             computed += table.computed if table is not base else 0
-            tested = validate(extraction.pipeline[-1], table, folds, workers)
+            tested = validate(recipe.make_pipeline()[-1], table, folds, workers)
             scores[name] = metrics.score(tested.predictions, table.classes, headline)
             draws[name] = metrics.resampled(tested.predictions, table.classes, headline, seed=first.seed)
             audits[name] = audit(table.rows, table.values, folds)

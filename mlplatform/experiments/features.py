@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -20,6 +20,7 @@ from mlplatform.recording import Recording
 from mlplatform.segments import Segments
 from mlplatform.store.model import feature_stages, needs_waveform, place
 from mlplatform.tasks import Task
+from mlplatform.tasks.augmentation import AUGMENTATIONS, Augmentation
 from mlplatform.tasks.preparation import prepare
 
 
@@ -59,6 +60,8 @@ class FeatureTable:
     """Processor time that the features took when they were computed, be it now or in an earlier run."""
     computed: int
     """How many (recording, feature stage) pairs were not in the cache."""
+    copies: tuple["FeatureTable", ...] = ()
+    """Of changed copies of the recordings, under the originals' names. They train, and are never tested."""
 
     def as_frame(self) -> pd.DataFrame:
         """``record, subject, sample, start_s, end_s, label, scorable``, then the features."""
@@ -68,15 +71,51 @@ class FeatureTable:
 
 def extract(extraction: Extraction, entries: Sequence[Entry], workers: Workers) -> FeatureTable:
     """Memory holds this table, and one recording for each worker."""
+    return _joined(extraction, _parts(extraction, None, entries, workers, "Features of recordings"))
+
+
+def with_copies(
+    table: FeatureTable,
+    extraction: Extraction,
+    augment: Sequence[str],
+    entries: Sequence[Entry],
+    workers: Workers,
+) -> FeatureTable:
+    """``table`` with the features of each augmentation of those ``entries`` that it applies to."""
+    with noted():  # the user has heard all there is to say of the originals
+        made = [
+            _parts(extraction, AUGMENTATIONS[name], entries, workers, f"Features with {name}")
+            for name in augment
+        ]
+    copies = tuple(_joined(extraction, parts) for parts in made if parts)
+    return replace(
+        table,
+        copies=copies,
+        seconds=sum(own.seconds for own in (table, *copies)),
+        computed=sum(own.computed for own in (table, *copies)),
+    )
+
+
+def _parts(
+    extraction: Extraction,
+    change: Augmentation | None,
+    entries: Sequence[Entry],
+    workers: Workers,
+    description: str,
+) -> list["_Part"]:
     cache = FeatureCache.from_environment()
-    parts = list(workers.map(partial(_of_entry, extraction, cache), entries, "Features of recordings"))
+    parts = list(workers.map(partial(_of_entry, extraction, change, cache), entries, description))
     cache.trim(cache.limit_bytes)
+    return [part for part in parts if part]
+
+
+def _joined(extraction: Extraction, parts: Sequence["_Part"]) -> FeatureTable:
     sizes = [len(part.values) for part in parts]
     columns = {key: np.concatenate([part.columns[key] for part in parts]) for key in parts[0].columns}
     columns["truth"], classes = _classes(extraction.task, columns["truth"])
     owners = {
-        "record": pd.Categorical([entry.name for entry in entries]).repeat(sizes),
-        "subject": pd.Categorical([entry.subject for entry in entries]).repeat(sizes),
+        "record": pd.Categorical([part.record for part in parts]).repeat(sizes),
+        "subject": pd.Categorical([part.subject for part in parts]).repeat(sizes),
     }
     widths = {
         name: len(stage.get_feature_names_out())
@@ -91,9 +130,7 @@ def extract(extraction: Extraction, entries: Sequence[Entry], workers: Workers) 
             name: slice(end - width, end) for (name, width), end in zip(widths.items(), ends, strict=True)
         },
         classes=classes,
-        fingerprint=digest(
-            [(e.name, e.subject, part.content) for e, part in zip(entries, parts, strict=True)]
-        ),
+        fingerprint=digest([(part.record, part.subject, part.content) for part in parts]),
         seconds=sum(part.seconds for part in parts),
         computed=sum(part.computed for part in parts),
     )
@@ -112,6 +149,8 @@ def _classes(task: Task, truth: StrArray) -> tuple[StrArray, tuple[str, ...]]:
 
 @dataclass(frozen=True)
 class _Part:
+    record: str
+    subject: str
     columns: dict[str, Any]
     values: FloatArray
     content: str
@@ -151,8 +190,12 @@ class _Work:
         return {"values": values, "seconds": time.process_time() - started}
 
 
-def _of_entry(extraction: Extraction, cache: FeatureCache, entry: Entry) -> _Part:
-    recording = entry.load()
+def _of_entry(
+    extraction: Extraction, change: Augmentation | None, cache: FeatureCache, entry: Entry
+) -> _Part | None:
+    recording = change(entry.load()) if change else entry.load()
+    if recording is None:
+        return None
     if needs_waveform(extraction.pipeline) and not recording.has_waveform:
         raise InputError(
             f"{entry.name} has beat times and no waveform, which this recipe's stages need. Add the signal "
@@ -179,4 +222,12 @@ def _of_entry(extraction: Extraction, cache: FeatureCache, entry: Entry) -> _Par
     values = np.full((len(columns["scorable"]), measured.shape[1]), np.nan)
     values[columns["scorable"]] = measured
     seconds = sum(float(family["seconds"]) for family, _ in families)
-    return _Part(columns, values, content, seconds, sum(computed for _, computed in families))
+    return _Part(
+        entry.name,
+        entry.subject,
+        columns,
+        values,
+        content,
+        seconds,
+        sum(computed for _, computed in families),
+    )

@@ -11,7 +11,7 @@ from mlplatform.errors import noted
 from mlplatform.evaluation import metrics
 from mlplatform.experiments.features import Extraction
 from mlplatform.experiments.progress import Progress
-from mlplatform.experiments.validation import predicted
+from mlplatform.experiments.validation import predicted, respelt
 from mlplatform.recording import Recording
 from mlplatform.store.model import measure
 
@@ -50,9 +50,3 @@ class HeldOutSubjects:
             values = measure(self.extraction.pipeline, segments)
             tables.append(predicted(classifier, respelt(rows, self.classes), values, self.classes))
         return pd.concat(tables, ignore_index=True)
-
-
-def respelt(rows: pd.DataFrame, classes: Sequence[str]) -> pd.DataFrame:
-    """``truth`` in the letter case of ``classes``."""
-    spelling = {name.casefold(): name for name in classes}
-    return rows.assign(truth=rows["truth"].map(lambda name: spelling.get(name.casefold(), name)))

@@ -54,7 +54,9 @@ def _alone(work: Callable[[Item], Result], item: Item) -> tuple[Result, list[str
     with threadpool_limits(1), noted() as notes, warnings.catch_warnings(record=True) as others:
         warnings.simplefilter("always", UserWarning)
         result = work(item)
-    return result, notes + [str(other.message).splitlines()[0] for other in others if issubclass(other.category, UserWarning)]
+    return result, notes + [
+        str(other.message).splitlines()[0] for other in others if issubclass(other.category, UserWarning)
+    ]
 
 
 @contextmanager
@@ -87,6 +89,5 @@ def _backend(scheduler: str | None) -> Iterator[None]:
             f"No Dask scheduler answers at {scheduler}. Start one with 'dask scheduler', and give its address, "
             "such as tcp://127.0.0.1:8786."
         ) from error
-    # Scattered data lives on one worker alone and dies with it; data inside a task can be sent again.
     with client, joblib.parallel_config("dask", wait_for_workers_timeout=30):
         yield

@@ -9,9 +9,8 @@ from mlplatform.datasets.dataset import Dataset
 from mlplatform.errors import InputError, noted, warn
 from mlplatform.evaluation import metrics
 from mlplatform.experiments.features import Extraction, extract
-from mlplatform.experiments.held_out import respelt
 from mlplatform.experiments.parallel import Workers
-from mlplatform.experiments.validation import predicted
+from mlplatform.experiments.validation import predicted, respelt
 from mlplatform.store.model import Model
 
 

@@ -18,7 +18,7 @@ from mlplatform.errors import noted, warn
 from mlplatform.evaluation import metrics, protocols
 from mlplatform.evaluation.audit import Audit, audit, shifted_in_time
 from mlplatform.evaluation.stages import Findings
-from mlplatform.experiments.features import Extraction, FeatureTable, extract
+from mlplatform.experiments.features import Extraction, FeatureTable, extract, with_copies
 from mlplatform.experiments.held_out import HeldOutSubjects
 from mlplatform.experiments.parallel import Workers
 from mlplatform.experiments.validation import Validation, check_classes, validate
@@ -132,13 +132,20 @@ def lay_out(
     plan = protocols.plan(recipe.protocol, dataset, n_folds=recipe.folds, seed=recipe.seed)
     for note in (*dataset.notes, *plan.notes):
         warn(note)
-    entries = [
-        entry for entry in dataset.entries if not plan.fixed or any(entry.name in side for side in plan.fixed)
-    ]
-    table = extract(extraction_of(recipe), entries, workers)
+    table = features_under(plan, recipe, dataset, workers)
     check_classes(table)
     recipe.check_classes(table.classes)
     return plan, table, plan.folds(table.rows)
+
+
+def features_under(plan: protocols.Plan, recipe: Recipe, dataset: Dataset, workers: Workers) -> FeatureTable:
+    """The features of the records that a plan uses, and of the copies of those that it may train on."""
+    entries = trained = dataset.entries
+    if plan.fixed:
+        entries = tuple(entry for entry in entries if any(entry.name in side for side in plan.fixed))
+        trained = tuple(entry for entry in entries if entry.name in plan.fixed[0])
+    extraction = extraction_of(recipe)
+    return with_copies(extract(extraction, entries, workers), extraction, recipe.augment, trained, workers)
 
 
 def library_versions() -> dict[str, str]:
@@ -188,7 +195,8 @@ def _manifest(
 def _controls(
     extraction: Extraction, table: FeatureTable, folds: list[Fold], seed: int, workers: Workers
 ) -> dict[str, dict[str, Any]]:
-    shifted = replace(table, rows=table.rows.assign(truth=shifted_in_time(table.rows, seed)))
+    # The copies would still hold the true labels.
+    shifted = replace(table, rows=table.rows.assign(truth=shifted_in_time(table.rows, seed)), copies=())
     experiments = {
         "random_row_split": (table, protocols.Plan(protocols.LEAKY, seed=seed).folds(table.rows)),
         "shifted_labels": (shifted, folds),

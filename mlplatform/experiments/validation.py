@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from mlplatform.arrays import FloatArray, IntArray
+from mlplatform.arrays import FloatArray, IntArray, StrArray
 from mlplatform.classifiers.folds import Fold
 from mlplatform.errors import InputError, warn
 from mlplatform.evaluation import metrics
@@ -88,17 +88,40 @@ def predicted(
     return rows.drop(columns=["scorable", "missed"]).assign(**verdicts)
 
 
+def respelt(rows: pd.DataFrame, classes: Sequence[str]) -> pd.DataFrame:
+    """``truth`` in the letter case of ``classes``."""
+    spelling = {name.casefold(): name for name in classes}
+    changes = {name: spelling.get(name.casefold(), name) for name in rows["truth"].unique()}
+    return rows.assign(truth=rows["truth"].map(changes))
+
+
 def _judged(table: FeatureTable, rows: IntArray) -> pd.DataFrame:
     own = table.rows.iloc[rows]
     return own[own["scorable"]]
 
 
+def _training_rows(table: FeatureTable, fold: Fold) -> tuple[FloatArray, StrArray, IntArray]:
+    """Features, labels and subjects, with the copies of every record that lies wholly on the training side."""
+    trained, tested = (set(table.rows["record"].iloc[rows].unique()) for rows in fold)
+    parts = [(table, _judged(table, fold[0]))]
+    parts += [
+        (copy, _judged(copy, np.flatnonzero(copy.rows["record"].isin(trained - tested))))
+        for copy in table.copies
+    ]
+    subjects = table.rows["subject"].cat.categories
+    return (
+        np.vstack([own.values[rows.index] for own, rows in parts]),
+        np.concatenate([respelt(rows, table.classes)["truth"].to_numpy(dtype=np.str_) for _, rows in parts]),
+        np.concatenate([rows["subject"].cat.set_categories(subjects).cat.codes for _, rows in parts]),
+    )
+
+
 def _fold(classifier: Any, table: FeatureTable, keep: bool, sample_share: float, fold: Fold) -> Validation:
     started = time.process_time()
-    train, test = (_judged(table, rows) for rows in fold)
-    labels, subjects = train["truth"].to_numpy(dtype=np.str_), train["subject"].cat.codes.to_numpy()
+    test = _judged(table, fold[1])
+    values, labels, subjects = _training_rows(table, fold)
     try:
-        fitted = clone(classifier).fit(table.values[train.index], labels, groups=subjects)
+        fitted = clone(classifier).fit(values, labels, groups=subjects)
     except InputError:
         raise
     except (ValueError, NotImplementedError) as error:

@@ -12,7 +12,7 @@ import yaml
 from mlplatform.errors import InputError, unknown
 from mlplatform.files import shipped
 from mlplatform.recipes import steps
-from mlplatform.recipes.recipe import RECIPE_VERSION, Recipe
+from mlplatform.recipes.recipe import RECIPE_VERSION, CascadeStep, Recipe
 
 _LARGEST_BYTES = 1_000_000
 _STEP_KEYS = ("task", "signal", "features", "classifier", "evaluate")
@@ -75,6 +75,10 @@ def make_recipe(keys: Mapping[str, Any], *, where: str) -> Recipe:
             raise InputError(
                 f"{where}: {first['loc'][0]} cannot hold {first['input']!r}. Write a name, or "
                 "'name: {parameter: value}'."
+            ) from error
+        if first["loc"][0] == "cascade" and first["type"] == "extra_forbidden":
+            raise unknown(
+                "key", first["loc"][-1], CascadeStep.model_fields, where=f"{where}: cascade"
             ) from error
         raise InputError(f"{where}: {steps.explain(error)}") from error
     except InputError as error:

@@ -1,12 +1,13 @@
 """What a recipe holds, and the Pipeline that it describes."""
 
 from collections import Counter
+from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from sklearn.pipeline import FeatureUnion, Pipeline
 
-from mlplatform.classifiers import Fusion, SubjectAwareClassifier
+from mlplatform.classifiers import Cascade, Fusion, SubjectAwareClassifier
 from mlplatform.classifiers.balancing import SAMPLERS
 from mlplatform.classifiers.subject_aware import SCALES
 from mlplatform.dsp.detection import METHODS
@@ -16,7 +17,8 @@ from mlplatform.evaluation.stages import EvaluationStage
 from mlplatform.recipes import steps
 from mlplatform.recipes.registry import Kind, resolve
 from mlplatform.recipes.steps import Step
-from mlplatform.tasks import TASKS, Task
+from mlplatform.tasks import TASKS, Arrhythmia, Task
+from mlplatform.tasks.augmentation import AUGMENTATIONS
 
 RECIPE_VERSION = 1
 
@@ -27,6 +29,32 @@ def _listed(value: Any) -> Any:
 
 
 Steps = Annotated[list[Step], BeforeValidator(_listed)]
+Names = Annotated[list[str], BeforeValidator(_listed)]
+
+
+class CascadeStep(BaseModel):
+    """The ``classes`` that one step decides, from the columns that ``features`` matches."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+    classes: Names = Field(min_length=1)
+    features: Names = ["*"]
+
+    def columns(self, names: list[str]) -> list[int]:
+        """A pattern may match ``family__column``, the family or the column."""
+        spellings = [(name, *name.split("__", 1)) for name in names]
+        chosen: set[int] = set()
+        for pattern in self.features:
+            found = {at for at, own in enumerate(spellings) if any(fnmatchcase(one, pattern) for one in own)}
+            if not found:
+                raise unknown(
+                    "feature",
+                    pattern,
+                    dict.fromkeys(one for own in spellings for one in own[1:]),
+                    where="cascade",
+                )
+            chosen |= found
+        return sorted(chosen)
 
 
 class Recipe(BaseModel):
@@ -37,17 +65,19 @@ class Recipe(BaseModel):
     version: int = RECIPE_VERSION
     name: str = "recipe"
     description: str = ""
-    limits: Annotated[list[str], BeforeValidator(_listed)] = []
+    limits: Names = []
     task: Step
     data: str | None = None
     detector: str = "default"
     signal: Steps = []
     features: Steps = Field(min_length=1)
+    augment: Names = []
     scale: str = "standard"
     resample: str | None = None
     class_weight: Literal["balanced"] | dict[str, Annotated[float, Field(gt=0)]] | None = None
     classifier: Step
     fusion: bool = False
+    cascade: Annotated[list[CascadeStep], BeforeValidator(_listed)] = []
     search: dict[str, Annotated[list[Any], BeforeValidator(_listed), Field(min_length=1)]] = {}
     calibrate: bool = False
     threshold: Literal["kappa"] | None = None
@@ -63,6 +93,13 @@ class Recipe(BaseModel):
             if getattr(self, key) not in (None, *options):
                 raise unknown(key, getattr(self, key), options)
         task = self.make_task()
+        for name in self.augment:
+            if name not in AUGMENTATIONS:
+                raise unknown("name under augment:", name, AUGMENTATIONS)
+            if name != "other_lead" and not isinstance(task, Arrhythmia):
+                raise InputError(f"{name} needs beat labels, so it is for the task arrhythmia. Remove it.")
+        if self.fusion and self.cascade:
+            raise InputError("fusion and cascade are two ways to share out the features. Keep one.")
         if task.classes:
             self.check_classes(task.classes)
         name, parameters = steps.split(self.classifier)
@@ -76,6 +113,9 @@ class Recipe(BaseModel):
         for name in self.class_weight if isinstance(self.class_weight, dict) else ():
             if name not in classes:
                 raise unknown("class", name, classes, where="class_weight")
+        for name in (name for step in self.cascade for name in step.classes):
+            if name not in classes:
+                raise unknown("class", name, classes, where="cascade")
 
     def make_task(self) -> Task:
         name, parameters = steps.split(self.task)
@@ -99,6 +139,9 @@ class Recipe(BaseModel):
             estimator = Fusion(
                 estimator, widths=[len(stage.get_feature_names_out()) for _, stage in families]
             )
+        elif self.cascade:
+            estimator = Cascade(estimator, steps=_cascade_steps(self.cascade, families))
+        if self.fusion or self.cascade:
             search = {f"estimator__{key}": values for key, values in search.items()}
         classifier = SubjectAwareClassifier(
             estimator,
@@ -119,6 +162,19 @@ class Recipe(BaseModel):
     def as_written(self) -> dict[str, Any]:
         """Every key, defaults too, so that a stored recipe keeps its meaning if a default changes."""
         return self.model_dump(mode="json")
+
+
+def _cascade_steps(
+    cascade: list[CascadeStep], families: list[tuple[str, Any]]
+) -> list[tuple[list[str], list[int]]]:
+    names = [f"{family}__{column}" for family, stage in families for column in stage.get_feature_names_out()]
+    made = [(step.classes, step.columns(names)) for step in cascade]
+    used = {names[at].split("__")[0] for _, columns in made for at in columns}
+    if idle := [family for family, _ in families if family not in used]:
+        raise InputError(
+            f"no step of the cascade uses {idle[0]}. Add it to a step's features, or remove the cascade."
+        )
+    return made
 
 
 def _create(kind: Kind, step: Step) -> Any:

@@ -105,7 +105,7 @@ class Model:
             )
         if recording.unusable is not None and len(recording.unusable):
             return "its signal is missing, flat, clipped or too noisy. Check the channel and the electrodes"
-        return "too few heartbeats were found. Check the channel and the sampling rate"
+        return "it holds too few heartbeats for this model. Use a longer recording, or check the channel and rate"
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self.classes)}>"
@@ -145,12 +145,17 @@ def place(rows: Segments) -> dict[str, Any]:
 
 
 def classify(classifier: Any, values: FloatArray, scorable: Any, classes: tuple[str, ...]) -> dict[str, Any]:
-    """``label`` and ``p_<class>`` for all rows, from the features of those that are ``scorable``."""
+    """``label`` and ``p_<class>`` for all rows, from the features of those that are ``scorable``.
+
+    A row without a single defined feature is unscorable too: its label would be the training median's.
+    """
+    defined = ~np.isnan(values).all(axis=1)
+    values, judged = values[defined], np.flatnonzero(scorable)[defined]
     labels = np.full(len(scorable), UNSCORABLE, dtype=object)
     probabilities = np.full((len(scorable), len(classes)), np.nan)
     if len(values):
         seen = classifier.predict_proba(values)
-        labels[scorable] = classifier.decide(seen).tolist()
+        labels[judged] = classifier.decide(seen).tolist()
         # A class that was absent from training has probability 0.
-        probabilities[scorable] = seen @ (classifier.classes_[:, None] == np.array(classes))
+        probabilities[judged] = seen @ (classifier.classes_[:, None] == np.array(classes))
     return {"label": labels} | {f"p_{name}": probabilities[:, at] for at, name in enumerate(classes)}

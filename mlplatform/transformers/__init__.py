@@ -1,1 +1,90 @@
-"""scikit-learn shells over the signal mathematics."""
+"""scikit-learn shells over the mathematics in ``dsp`` and ``codec``."""
+
+from typing import TYPE_CHECKING
+
+from mlplatform.exports import on_first_use
+
+if TYPE_CHECKING:
+    from mlplatform.transformers.base import FeatureStage, SignalStage
+    from mlplatform.transformers.compression import CompressedCoefficients, Compressor
+    from mlplatform.transformers.denoising import (
+        BaselineRemover,
+        Denoiser,
+        LiveDenoiser,
+        MainsRemover,
+        WaveletDenoiser,
+    )
+    from mlplatform.transformers.detection import BeatDetector, PanTompkins
+    from mlplatform.transformers.fractal import (
+        BoxCounting,
+        DetrendedFluctuation,
+        HiguchiDimension,
+        HurstExponent,
+        MultifractalSpectrum,
+        PermutationEntropy,
+        RegularizationDimension,
+        SampleEntropy,
+    )
+    from mlplatform.transformers.hrv import HeartRateVariability
+    from mlplatform.transformers.morphology import Morphology
+    from mlplatform.transformers.relative import RelativeRR, RelativeShape
+    from mlplatform.transformers.sleep import SleepRhythm
+    from mlplatform.transformers.sounds import FirBandPass, HeartSounds, MinMax, SoundDenoiser
+    from mlplatform.transformers.wavelet_features import WaveletCoefficients
+
+__all__ = [
+    "BaselineRemover",
+    "BeatDetector",
+    "BoxCounting",
+    "CompressedCoefficients",
+    "Compressor",
+    "Denoiser",
+    "DetrendedFluctuation",
+    "FeatureStage",
+    "FirBandPass",
+    "HeartRateVariability",
+    "HeartSounds",
+    "HiguchiDimension",
+    "HurstExponent",
+    "LiveDenoiser",
+    "MainsRemover",
+    "MinMax",
+    "Morphology",
+    "MultifractalSpectrum",
+    "PanTompkins",
+    "PermutationEntropy",
+    "RegularizationDimension",
+    "RelativeRR",
+    "RelativeShape",
+    "SampleEntropy",
+    "SignalStage",
+    "SleepRhythm",
+    "SoundDenoiser",
+    "WaveletCoefficients",
+    "WaveletDenoiser",
+]
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "base": ("FeatureStage", "SignalStage"),
+        "compression": ("CompressedCoefficients", "Compressor"),
+        "denoising": ("BaselineRemover", "Denoiser", "LiveDenoiser", "MainsRemover", "WaveletDenoiser"),
+        "detection": ("BeatDetector", "PanTompkins"),
+        "fractal": (
+            "BoxCounting",
+            "DetrendedFluctuation",
+            "HiguchiDimension",
+            "HurstExponent",
+            "MultifractalSpectrum",
+            "PermutationEntropy",
+            "RegularizationDimension",
+            "SampleEntropy",
+        ),
+        "hrv": ("HeartRateVariability",),
+        "morphology": ("Morphology",),
+        "relative": ("RelativeRR", "RelativeShape"),
+        "sleep": ("SleepRhythm",),
+        "sounds": ("FirBandPass", "HeartSounds", "MinMax", "SoundDenoiser"),
+        "wavelet_features": ("WaveletCoefficients",),
+    },
+)

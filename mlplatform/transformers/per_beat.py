@@ -14,7 +14,9 @@ def beats_of_rows(beats: IntArray, fs: float, segments: Segments) -> tuple[IntAr
     first, stop = np.searchsorted(beats, segments.start), np.searchsorted(beats, segments.stop)
     if len(beats):
         nearest = np.searchsorted((beats[1:] + beats[:-1]) / 2, segments.sample)
-        is_beat = (segments.sample > segments.start) & (segments.stop - segments.start <= _LONGEST_BEAT_ROW_S * fs)
+        is_beat = (segments.sample > segments.start) & (
+            segments.stop - segments.start <= _LONGEST_BEAT_ROW_S * fs
+        )
         is_beat &= np.abs(beats[nearest] - segments.sample) <= SAME_BEAT_S * fs
         first, stop = np.where(is_beat, nearest, first), np.where(is_beat, nearest + 1, stop)
     counts = stop - first

@@ -6,11 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from mlplatform.arrays import FloatArray, IntArray
-from mlplatform.dsp import beat_shape, beat_timing, beat_windows
+from mlplatform.dsp import beat_shape, beat_timing
 from mlplatform.dsp.beat_timing import LOCAL_S, LONGEST_RR_S, Timing
 from mlplatform.recording import Recording
 from mlplatform.segments import Reach, Segments
 from mlplatform.transformers.base import FeatureStage
+from mlplatform.transformers.beat_memory import beat_windows_of
 from mlplatform.transformers.per_beat import beats_of_rows, mean_by_row
 from mlplatform.transformers.series import check_number
 
@@ -34,7 +35,9 @@ class _RelativeFeatures(FeatureStage):
         return Reach(back_s, _LIVE_AHEAD_S if self.live else back_s)
 
     @abstractmethod
-    def _of_beats(self, recording: Recording, beats: IntArray, timing: Timing, wanted: IntArray) -> FloatArray:
+    def _of_beats(
+        self, recording: Recording, beats: IntArray, timing: Timing, wanted: IntArray
+    ) -> FloatArray:
         """A row for each wanted beat."""
 
     def _measure(self, recording: Recording, segments: Segments) -> Mapping[str, FloatArray]:
@@ -43,8 +46,13 @@ class _RelativeFeatures(FeatureStage):
         table = np.empty((0, len(self._names())))
         if len(beat):
             ahead_s = _LIVE_AHEAD_S if self.live else self.context_s
-            table = self._of_beats(recording, beats, Timing(beats, recording.fs, unusable, recording.n_samples, ahead_s), beat)
-        return {name: mean_by_row(column, row, len(segments)) for name, column in zip(self._names(), table.T, strict=True)}
+            table = self._of_beats(
+                recording, beats, Timing(beats, recording.fs, unusable, recording.n_samples, ahead_s), beat
+            )
+        return {
+            name: mean_by_row(column, row, len(segments))
+            for name, column in zip(self._names(), table.T, strict=True)
+        }
 
 
 class RelativeRR(_RelativeFeatures):
@@ -68,7 +76,9 @@ class RelativeRR(_RelativeFeatures):
     def _names(self) -> list[str]:
         return list(beat_timing.NAMES)
 
-    def _of_beats(self, recording: Recording, beats: IntArray, timing: Timing, wanted: IntArray) -> FloatArray:
+    def _of_beats(
+        self, recording: Recording, beats: IntArray, timing: Timing, wanted: IntArray
+    ) -> FloatArray:
         return np.column_stack(list(timing.relative(self.context_s).values()))[wanted]
 
 
@@ -82,12 +92,18 @@ class RelativeShape(_RelativeFeatures):
     def _names(self) -> list[str]:
         return list(beat_shape.NAMES)
 
-    def _of_beats(self, recording: Recording, beats: IntArray, timing: Timing, wanted: IntArray) -> FloatArray:
+    def _of_beats(
+        self, recording: Recording, beats: IntArray, timing: Timing, wanted: IntArray
+    ) -> FloatArray:
         times_s = (beats + recording.first_sample) / recording.fs
         if self.live:
-            pools = np.column_stack([np.searchsorted(beats, beats[wanted] - int(self.context_s * recording.fs)), wanted + 1])
+            pools = np.column_stack(
+                [np.searchsorted(beats, beats[wanted] - int(self.context_s * recording.fs)), wanted + 1]
+            )
         else:
             step = times_s[wanted] // _STEP_S * _STEP_S
-            pools = np.searchsorted(times_s, np.column_stack([step - self.context_s, step + _STEP_S + self.context_s]))
-        windows = beat_windows.cut_beats(recording.signal, recording.fs, beats)
+            pools = np.searchsorted(
+                times_s, np.column_stack([step - self.context_s, step + _STEP_S + self.context_s])
+            )
+        windows = beat_windows_of(recording, beats)
         return beat_shape.relative_shape(windows, timing, times_s, wanted, pools)
