@@ -1,71 +1,26 @@
 """The annotated recordings on which beat detection and delineation are fitted and scored."""
 
-import os
 from functools import cache
-from pathlib import Path
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 import wfdb
 
+from benchmarks.measuring import data
 from mlplatform.arrays import FloatArray, IntArray
+from mlplatform.datasets import public
 from mlplatform.dsp import spans
 from mlplatform.dsp.matching import BeatScore, score_beats
 from mlplatform.recording import BEAT_SYMBOLS
 
-DATA = Path(os.environ.get("MLPLATFORM_DATA", "data"))
 TOLERANCE_S = 0.15
 
-DS1 = (
-    101,
-    106,
-    108,
-    109,
-    112,
-    114,
-    115,
-    116,
-    118,
-    119,
-    122,
-    124,
-    201,
-    203,
-    205,
-    207,
-    208,
-    209,
-    215,
-    220,
-    223,
-    230,
-)
-DS2 = (
-    100,
-    103,
-    105,
-    111,
-    113,
-    117,
-    121,
-    123,
-    200,
-    202,
-    210,
-    212,
-    213,
-    214,
-    219,
-    221,
-    222,
-    228,
-    231,
-    232,
-    233,
-    234,
-)
+DS1, DS2 = (tuple(sorted(map(int, names))) for names in (public.DS1, public.DS2))
+MITDB = tuple(sorted((*DS1, *DS2, 102, 104, 107, 217)))
 MITDB_FITTED = (*DS1, 102, 107)
-MITDB_UNSEEN = (*DS2, 104, 217)
+# Record 202 is not fitted, but it is the same person as 201.
+MITDB_UNSEEN = tuple(number for number in MITDB if number not in (*MITDB_FITTED, 202))
 LUDB_FITTED, LUDB_UNSEEN = tuple(range(1, 200, 4)), tuple(range(3, 200, 4))
 LUDB_LEADS = ("ii", "i", "v2", "v5")
 NOISES = ("em", "ma", "bw")
@@ -87,9 +42,10 @@ class Annotated(NamedTuple):
         return score_beats(reference, kept, TOLERANCE_S * self.fs)
 
 
+@cache
 def mitdb(number: int) -> Annotated:
     """MLII, or else the first lead, leads. Ventricular flutter is not scored."""
-    path = str(DATA / "mitdb" / str(number))
+    path = str(data("mitdb") / str(number))
     record, marks = wfdb.rdrecord(path), wfdb.rdann(path, "atr")
     leads = record.p_signal.T[::-1] if record.sig_name[1] == "MLII" else record.p_signal.T
     symbol = np.array(marks.symbol)
@@ -106,7 +62,7 @@ def ludb(number: int, lead: str = "ii") -> tuple[Annotated, dict[str, IntArray]]
 
     The annotators left out the first and last beats, and here and there a boundary, which is then -1.
     """
-    path = str(DATA / "ludb" / str(number))
+    path = str(data("ludb") / str(number))
     record, marks = wfdb.rdrecord(path), wfdb.rdann(path, lead)
     symbol, at = np.array(["", *marks.symbol, ""]), np.r_[-1, marks.sample, -1]
     waves = {}
@@ -120,8 +76,16 @@ def ludb(number: int, lead: str = "ii") -> tuple[Annotated, dict[str, IntArray]]
     return Annotated(np.ascontiguousarray(leads), record.fs, beats, unscored), waves
 
 
+def slpdb_excerpts(every: int = 1) -> list[Annotated]:
+    paths = (str(header.with_suffix("")) for header in sorted(data("slpdb-excerpts").glob("*.hea")))
+    return [
+        Annotated(wfdb.rdrecord(path).p_signal.T, 250.0, wfdb.rdann(path, "ecg").sample, spans.merge([]))
+        for path in islice(paths, 0, None, every)
+    ]
+
+
 @cache
 def noise(name: str, *, fitted: bool) -> FloatArray:
     """Both channels of an nstdb recording: the first 15 minutes are for fitting, and the last for scoring."""
-    channels = wfdb.rdrecord(str(DATA / "nstdb" / name)).p_signal.T
+    channels = wfdb.rdrecord(str(data("nstdb") / name)).p_signal.T
     return np.ascontiguousarray(np.array_split(channels, 2, axis=1)[0 if fitted else 1])

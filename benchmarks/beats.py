@@ -1,30 +1,30 @@
-"""Beat detection and wave delineation beside SleepECG and NeuroKit2.
+"""Beat detection, the quality mask and wave delineation, beside SleepECG and NeuroKit2.
 
-``python -m benchmarks.beats [accuracy] [noise] [waves] [mask] [speed]``; all of them take about six minutes.
-Each function of those names returns its table.
+Held-out recordings are those that the shipped networks were not fitted on; see benchmarks/training.
 """
 
-import sys
-import time
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-import wfdb
+from scipy.signal import resample_poly
 
 from benchmarks import annotated
 from benchmarks.annotated import Annotated
+from benchmarks.measuring import cpu_seconds, run, table
 from mlplatform.arrays import FloatArray, IntArray
 from mlplatform.dsp import spans
-from mlplatform.dsp.detection import analyse, detect_beats
+from mlplatform.dsp.detection import METHODS, analyse, detect_beats
 from mlplatform.dsp.matching import BeatScore, match_beats
 from mlplatform.dsp.noise import add_noise
 from mlplatform.dsp.waves import delineate
 
 Detector = Callable[[FloatArray, float], IntArray]
+Delineator = Callable[[FloatArray, float], Mapping[str, IntArray | FloatArray]]
 LEVELS_DB = (24, 18, 12, 6, 0, -6)
+# Each one's wave and column in LUDB's marks, and NeuroKit2's name for it.
 BOUNDARIES = {
     "p_on": ("p", 0, "ECG_P_Onsets"),
     "p_off": ("p", 2, "ECG_P_Offsets"),
@@ -46,71 +46,114 @@ def _neurokit(samples: FloatArray, fs: float) -> IntArray:
     return neurokit2.ecg_findpeaks(neurokit2.ecg_clean(samples, int(fs)), int(fs))["ECG_R_Peaks"]
 
 
-OURS: dict[str, Detector] = {
-    method: partial(detect_beats, method=method) for method in ("default", "live", "pan-tompkins")
-}
-DETECTORS: dict[str, Detector] = OURS | {"SleepECG": _sleepecg, "NeuroKit2": _neurokit}
+PEERS: dict[str, Detector] = {"SleepECG": _sleepecg, "NeuroKit2": _neurokit}
+DETECTORS: dict[str, Detector] = {method: partial(detect_beats, method=method) for method in METHODS} | PEERS
 
 
-def total(scores: Iterable[BeatScore]) -> BeatScore:
-    return BeatScore(*np.sum(list(scores), axis=0).tolist())
+def score(detect: Detector, records: Iterable[Annotated]) -> BeatScore:
+    """Pooled over the first lead of each record. A beat in a masked span counts as missed."""
+    scores = [record.score(detect(record.leads[0], record.fs)) for record in records]
+    return BeatScore(*np.sum(scores, axis=0).tolist())
 
 
-def _excerpts() -> list[Annotated]:
-    paths = (str(header.with_suffix("")) for header in sorted(annotated.DATA.glob("slpdb-excerpts/*.hea")))
-    return [
-        Annotated(wfdb.rdrecord(path).p_signal.T, 250.0, wfdb.rdann(path, "ecg").sample, spans.merge([]))
-        for path in paths
-    ]
+def _mitdb(numbers: Sequence[int], lead: int = 0) -> list[Annotated]:
+    return [record._replace(leads=record.leads[lead:]) for record in map(annotated.mitdb, numbers)]
 
 
-def accuracy() -> pd.DataFrame:
-    """One-to-one matches within 150 ms. Unseen records had no part in fitting or tuning."""
-    groups = {
-        "mitdb, fitted": [annotated.mitdb(number) for number in annotated.MITDB_FITTED],
-        "mitdb, unseen": [annotated.mitdb(number) for number in annotated.MITDB_UNSEEN],
-        "LUDB, unseen, 4 leads": [
-            annotated.ludb(number, lead)[0]
-            for number in annotated.LUDB_UNSEEN
-            for lead in annotated.LUDB_LEADS
-        ],
-        "slpdb-excerpts": _excerpts(),
-    }
-    rows = []
-    for name, detect in DETECTORS.items():
-        scores = {
-            group: total(record.score(detect(record.leads[0], record.fs)) for record in records)
-            for group, records in groups.items()
-        }
-        scores["mitdb, all 48"] = total([scores.pop("mitdb, fitted"), scores["mitdb, unseen"]])
-        for group, score in scores.items():
-            shares = {"Se %": score.sensitivity, "+P %": score.precision, "F1 %": score.f1}
-            counts = {"records": group, "detector": name, "missed": score.missed, "false": score.false}
-            rows.append(counts | {key: 100 * share for key, share in shares.items()})
-    return pd.DataFrame(rows).sort_values("records", kind="stable", key=lambda names: names.str.lower())
+def _at_rate(record: Annotated, fs: int) -> Annotated:
+    lead = resample_poly(record.leads[0], fs, int(record.fs), padtype="edge")
+    beats, unscored = (
+        np.rint(at * fs / record.fs).astype(np.int64) for at in (record.beats, record.unscored)
+    )
+    return Annotated(lead[None], fs, beats, unscored)
 
 
-def noise(numbers: Sequence[int] = annotated.MITDB_UNSEEN, minutes: float = 10) -> pd.DataFrame:
-    """Missed and false beats in the first minutes of unseen records, under unseen nstdb noise of each kind.
+def _groups() -> Iterator[tuple[str, list[Annotated]]]:
+    held_out = _mitdb(annotated.MITDB_UNSEEN)
+    yield "mitdb, all 48 (half of them fitted)", _mitdb(annotated.MITDB)
+    yield "mitdb, held out", held_out
+    yield "mitdb, held out, second lead", _mitdb(annotated.MITDB_UNSEEN, lead=1)
+    for fs in (100, 1000):
+        yield f"mitdb, held out, at {fs} Hz", [_at_rate(record, fs) for record in held_out]
+    subjects, leads = annotated.LUDB_UNSEEN, annotated.LUDB_LEADS
+    yield (
+        "LUDB, held out, 4 leads",
+        [annotated.ludb(number, lead)[0] for number in subjects for lead in leads],
+    )
+    yield "slpdb-excerpts, held out", annotated.slpdb_excerpts()
 
-    The level is the ratio of the signal's variance to the noise's. A beat in a masked span counts as missed.
+
+def accuracy() -> None:
+    def row(group: str, records: list[Annotated]) -> list[str]:
+        scores = [score(detect, records) for detect in DETECTORS.values()]
+        cells = (f"{100 * each.f1:.2f} ({each.missed} + {each.false})" for each in scores)
+        return [group, f"{scores[0].matched + scores[0].missed:,}", *cells]
+
+    title = "Beat detection: F1 % (missed + false beats), matched one to one within 150 ms"
+    table(title, ["Recordings", "Beats", *DETECTORS], (row(*group) for group in _groups()))
+
+
+def noisy(number: int, kind: str, level_db: float, *, by_qrs: bool = False) -> Annotated:
+    """The first five minutes of a mitdb record, with held-out nstdb noise.
+
+    The level is the signal's variance over the noise's. With ``by_qrs`` it is an eighth of the squared QRS
+    height over the noise's variance within a second, which means much stronger noise.
     """
-    errors = {(level, name): 0 for level in LEVELS_DB for name in DETECTORS}
-    for number in numbers:
-        record = annotated.mitdb(number)
-        clean = record.leads[0, : int(60 * minutes * record.fs)]
-        record = record._replace(beats=record.beats[record.beats < len(clean)])
-        for kind in annotated.NOISES:
-            for level in LEVELS_DB:
-                recorded = annotated.noise(kind, fitted=False)[0]
-                noisy = add_noise(clean, level, np.random.default_rng(number), recorded)
-                for name, detect in DETECTORS.items():
-                    score = record.score(detect(noisy, record.fs))
-                    errors[level, name] += score.missed + score.false
-    table = pd.Series(errors).unstack().loc[list(LEVELS_DB), list(DETECTORS)]
-    table.loc["all"] = table.sum()
-    table["default / better peer"] = table["default"] / table[["SleepECG", "NeuroKit2"]].min(axis=1)
-    return table.rename_axis("SNR dB").reset_index()
+    record, rng = annotated.mitdb(number), np.random.default_rng(number)
+    clean = record.leads[0, : int(300 * record.fs)]
+    beats = record.beats[record.beats < len(clean)]
+    added = add_noise(clean, level_db, rng, annotated.noise(kind, fitted=False)[0]) - clean
+    if by_qrs:
+        near = beats[:, None] + np.arange(-int(0.05 * record.fs), int(0.05 * record.fs) + 1)
+        height = np.median(np.ptp(clean.take(near, mode="clip"), axis=1))
+        added *= height / 8**0.5 / added.reshape(300, -1).std(axis=1).mean() / 10 ** (level_db / 20)
+    return record._replace(leads=(clean + added)[None], beats=beats)
+
+
+def noise() -> None:
+    def rows(by_qrs: bool) -> Iterator[list[object]]:
+        errors: dict[object, IntArray] = {}
+        for level in LEVELS_DB:
+            records = [
+                noisy(number, kind, level, by_qrs=by_qrs)
+                for number in annotated.MITDB_UNSEEN
+                for kind in annotated.NOISES
+            ]
+            errors[level] = np.array([sum(score(detect, records)[1:]) for detect in DETECTORS.values()])
+        errors["all"] = np.sum(list(errors.values()), axis=0)
+        for name, counts in errors.items():
+            yield [name, *counts, f"{counts[0] / counts[-len(PEERS) :].min():.2f}"]
+
+    for by_qrs, scale in ((False, "variance"), (True, "QRS height")):
+        title = f"Missed and false beats in held-out records with held-out nstdb noise, SNR by {scale}"
+        table(title, ["SNR dB", *DETECTORS, "default / better peer"], rows(by_qrs))
+
+
+def mask() -> None:
+    """Good recordings should lose nothing, and pure noise everything."""
+    groups = {
+        "mitdb, all 48": _mitdb(annotated.MITDB),
+        "mitdb, all 48, second lead": _mitdb(annotated.MITDB, lead=1),
+        "slpdb-excerpts": annotated.slpdb_excerpts(),
+    }
+    for channel in (0, 1):
+        groups[f"nstdb noise alone, channel {channel + 1}"] = [
+            Annotated(leads[channel:], annotated.NOISE_FS, np.empty(0, dtype=np.int64), spans.merge([]))
+            for leads in (annotated.noise(kind, fitted=False) for kind in annotated.NOISES)
+        ]
+
+    def cell(records: list[Annotated], method: str) -> str:
+        masked = lost = 0
+        for record in records:
+            unusable = analyse(record.leads[0], record.fs, method=method)[1]
+            masked += np.diff(unusable).sum()
+            lost += np.count_nonzero(spans.overlap(unusable, record.beats, record.beats + 1))
+        return f"{100 * masked / sum(record.leads.shape[1] for record in records):.2f} ({lost})"
+
+    rows = ([group, cell(records, "default"), cell(records, "live")] for group, records in groups.items())
+    table(
+        "Quality mask: % of the time masked (annotated beats in it)", ["Recordings", "default", "live"], rows
+    )
 
 
 def our_waves(samples: FloatArray, fs: float) -> dict[str, IntArray]:
@@ -128,9 +171,20 @@ def _neurokit_waves(samples: FloatArray, fs: float) -> dict[str, FloatArray]:
     return {name: np.array(found[key], dtype=float) for name, (_, _, key) in BOUNDARIES.items()}
 
 
-def wave_errors(delineator: Callable, subjects: Sequence[int], lead: str) -> pd.DataFrame:
-    """For each boundary: the error's mean and SD over matches within 150 ms, Se and +P."""
-    errors = {name: [] for name in BOUNDARIES}
+class BoundaryScore(NamedTuple):
+    mean_ms: float
+    sd_ms: float
+    sensitivity: float
+    precision: float
+
+    def __str__(self) -> str:
+        shares = f"{100 * self.sensitivity:.0f}, {100 * self.precision:.0f}"
+        return f"{self.mean_ms:.1f} ± {self.sd_ms:.1f} ({shares})"
+
+
+def wave_errors(delineator: Delineator, subjects: Sequence[int], lead: str) -> dict[str, BoundaryScore]:
+    """Matches within 150 ms. A point outside the annotated beats is not counted as false."""
+    errors: dict[str, list[float]] = {name: [] for name in BOUNDARIES}
     marked, claimed = dict.fromkeys(BOUNDARIES, 0), dict.fromkeys(BOUNDARIES, 0)
     for subject in subjects:
         record, marks = annotated.ludb(subject, lead)
@@ -142,92 +196,45 @@ def wave_errors(delineator: Callable, subjects: Sequence[int], lead: str) -> pd.
             extra = np.delete(found, right)
             marked[name] += len(reference)
             claimed[name] += len(right) + np.sum((extra > record.beats[0]) & (extra < record.beats[-1]))
-    rows = {
-        name: (np.mean(ms), np.std(ms), 100 * len(ms) / marked[name], 100 * len(ms) / claimed[name])
+    return {
+        name: BoundaryScore(np.mean(ms), np.std(ms), len(ms) / marked[name], len(ms) / claimed[name])
         for name, ms in errors.items()
     }
-    return pd.DataFrame.from_dict(rows, orient="index", columns=["mean ms", "SD ms", "Se %", "+P %"])
 
 
-def waves() -> pd.DataFrame:
-    """LUDB, each delineator on its own detector's beats."""
-    groups = {"unseen": annotated.LUDB_UNSEEN, "all": annotated.LUDB_FITTED + annotated.LUDB_UNSEEN}
-    runs = [("mlplatform", our_waves, "unseen", lead) for lead in annotated.LUDB_LEADS]
-    runs.insert(1, ("NeuroKit2", _neurokit_waves, "unseen", "ii"))
-    runs += [("mlplatform", our_waves, "all", "ii"), ("NeuroKit2", _neurokit_waves, "all", "ii")]
-    tables = {(group, lead, name): wave_errors(run, groups[group], lead) for name, run, group, lead in runs}
-    return pd.concat(tables, names=["subjects", "lead", "delineator", "boundary"]).reset_index()
+def waves() -> None:
+    """Each delineator works on its own detector's beats."""
+    groups = {"held out": annotated.LUDB_UNSEEN, "all": annotated.LUDB_FITTED + annotated.LUDB_UNSEEN}
+    delineators = {"mlplatform": our_waves, "NeuroKit2": _neurokit_waves}
+    runs = [(name, group, "ii") for group in groups for name in delineators]
+    runs += [("mlplatform", "held out", lead) for lead in annotated.LUDB_LEADS[1:]]
+    rows = (
+        [name, group, lead, *wave_errors(delineators[name], groups[group], lead).values()]
+        for name, group, lead in runs
+    )
+    title = "Wave boundaries on LUDB: error in ms, mean ± SD (Se %, +P %)"
+    table(title, ["Delineator", "Subjects", "Lead", *BOUNDARIES], rows)
 
 
-def mask() -> pd.DataFrame:
-    """How much is called unusable: good recordings should lose nothing, and pure noise everything."""
-    none = np.empty(0, dtype=np.int64)
-    groups = {
-        "mitdb": [annotated.mitdb(number) for number in annotated.MITDB_FITTED + annotated.MITDB_UNSEEN],
-        "slpdb-excerpts": _excerpts(),
-    }
-    for kind in annotated.NOISES:
-        for channel, samples in enumerate(annotated.noise(kind, fitted=False), 1):
-            groups[f"nstdb {kind}, channel {channel}"] = [
-                Annotated(samples[None], annotated.NOISE_FS, none, spans.merge([]))
-            ]
-    rows = []
-    for group, records in groups.items():
-        row = {"records": group}
-        for method in ("default", "live"):
-            masked = lost = n_found = 0
-            for record in records:
-                found, unusable = analyse(record.leads[0], record.fs, method=method)
-                masked += np.diff(unusable).sum()
-                lost += np.count_nonzero(spans.overlap(unusable, record.beats, record.beats + 1))
-                n_found += len(found)
-            share = 100 * masked / sum(record.leads.shape[1] for record in records)
-            row |= {
-                f"{method}: masked %": share,
-                f"{method}: beats masked": lost,
-                f"{method}: found": n_found,
-            }
-        rows.append(row)
-    return pd.DataFrame(rows)
-
-
-def _cpu_ms(work: Callable[[], object]) -> float:
-    start = time.process_time()
-    work()
-    return 1000 * (time.process_time() - start)
-
-
-def speed() -> pd.DataFrame:
-    """Mean CPU time over every fourth mitdb record, the best of five tries each, and other lengths."""
-    numbers = sorted(annotated.MITDB_FITTED + annotated.MITDB_UNSEEN)[::4]
-    leads = [annotated.mitdb(number).leads[0] for number in numbers]
-    tries = [
-        [[_cpu_ms(partial(detect, lead, 360)) for detect in DETECTORS.values()] for _ in range(5)]
-        for lead in leads
+def speed() -> None:
+    leads = [record.leads[0] for record in _mitdb(annotated.MITDB[::4])]
+    seconds = [
+        [cpu_seconds(partial(detect, lead, 360), 5) for detect in DETECTORS.values()] for lead in leads
     ]
-    times = dict(zip(DETECTORS, np.min(tries, axis=1).mean(axis=0), strict=True))
-    rows = [(f"{name}, 30 min", ms, times["SleepECG"] / ms) for name, ms in times.items()]
-    day, beats = np.concatenate(leads * 4), detect_beats(leads[0], 360)
-    day_ms = [
-        min(_cpu_ms(partial(detect, day, 360)) for _ in range(2)) for detect in (detect_beats, _sleepecg)
-    ]
-    rows.append(("default, 24 h", day_ms[0], day_ms[1] / day_ms[0]))
+    ms = dict(zip(DETECTORS, 1000 * np.mean(seconds, axis=0), strict=True))
+    rows = [(f"{name}, 30 min", f"{cost:.1f}", f"{ms['SleepECG'] / cost:.2f}") for name, cost in ms.items()]
+    day = np.concatenate(leads * 4)
+    ours, theirs = (cpu_seconds(partial(detect, day, 360), 2) for detect in (detect_beats, _sleepecg))
+    rows.append(("default, 24 h", f"{1000 * ours:.0f}", f"{theirs / ours:.2f}"))
     for name, work in {
-        "live, a 30 s buffer": partial(OURS["live"], leads[0][: 30 * 360], 360),
-        "waves, 30 min": partial(delineate, leads[0], 360, beats),
+        "live, a 30 s buffer": partial(DETECTORS["live"], leads[0][: 30 * 360], 360),
+        "wave boundaries, 30 min": partial(delineate, leads[0], 360, detect_beats(leads[0], 360)),
     }.items():
-        rows.append((name, min(_cpu_ms(work) for _ in range(5)), np.nan))
-    return pd.DataFrame(rows, columns=["work", "CPU ms", "times SleepECG's speed"])
-
-
-def _markdown(table: pd.DataFrame) -> str:
-    cells = table.astype(object).map(lambda cell: f"{cell:.2f}" if isinstance(cell, float) else str(cell))
-    lines = [table.columns, ["---"] * table.shape[1], *cells.replace("nan", "").to_numpy()]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+        rows.append((name, f"{1000 * cpu_seconds(work):.1f}", ""))
+    title = "Beat detection on every fourth mitdb record; ours includes the quality mask"
+    table(title, ["Work", "CPU ms", "Times SleepECG's speed"], rows)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # the peers' own
-    tables = {table.__name__: table for table in (accuracy, noise, waves, mask, speed)}
-    for asked in sys.argv[1:] or tables:
-        print(f"## {asked}\n\n{_markdown(tables[asked]())}\n", flush=True)
+    run(accuracy=accuracy, noise=noise, mask=mask, waves=waves, speed=speed)

@@ -2,23 +2,21 @@ from functools import cache
 
 import numpy as np
 import pytest
-import wfdb
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from scipy.signal import resample_poly
 
 from benchmarks import annotated
+from benchmarks.annotated import mitdb
 from mlplatform.datasets.simulated import simulate
 from mlplatform.dsp import detection, spans
 from mlplatform.dsp.detection import METHODS, analyse, detect_beats, reach
-from mlplatform.dsp.matching import BeatScore, match_beats, score_beats
+from mlplatform.dsp.matching import score_beats
 from mlplatform.dsp.noise import add_noise
 from mlplatform.errors import InputError
 
 FS = 250
 every_method = pytest.mark.parametrize("method", METHODS)
-mitdb = cache(annotated.mitdb)
 
 
 @cache
@@ -294,62 +292,3 @@ def test_a_long_signal_is_cut_up_without_a_trace(method, monkeypatch):
     expected = whole(250, method)
     monkeypatch.setattr(detection, "_PIECE_S", 33.3)
     assert_same(analyse(troubled(250), 250, method=method), 0, expected, 0, len(troubled(250)))
-
-
-@pytest.mark.parametrize(("method", "floor"), [("default", 0.9985), ("live", 0.998), ("pan-tompkins", 0.995)])
-def test_accuracy_on_all_of_mitdb(data, method, floor):
-    data("mitdb")
-    scores, masked = [], 0
-    for record in map(mitdb, annotated.MITDB_FITTED + annotated.MITDB_UNSEEN):
-        found, unusable = analyse(record.leads[0], record.fs, method=method)
-        scores.append(record.score(found))
-        waves = np.r_[record.beats, record.flutter_waves]
-        masked += np.count_nonzero(spans.overlap(unusable, waves, waves + 1))
-    assert BeatScore(*np.sum(scores, axis=0)).f1 >= floor
-    assert masked <= (10 if method == "live" else 0)
-
-
-def test_beats_lie_where_the_annotators_put_them(data):
-    data("mitdb")
-    near = []
-    for record in map(mitdb, annotated.DS2):
-        near.append(score_beats(record.beats, detect_beats(record.leads[0], 360), 0.012 * 360))
-    assert BeatScore(*np.sum(near, axis=0)).sensitivity > 0.95
-
-
-def test_a_third_fewer_errors_than_sleepecg_in_noise(data):
-    import sleepecg
-
-    data("mitdb"), data("nstdb")
-    ours = theirs = 0
-    for number in annotated.DS2[::4]:
-        record = mitdb(number)
-        clean, beats = record.leads[0, :108_000], record.beats[record.beats < 108_000]
-        for kind, level_db in [("em", 6), ("em", 0), ("em", -6), ("ma", 0), ("ma", -6)]:
-            recorded = annotated.noise(kind, fitted=False)[0]
-            noisy = add_noise(clean, level_db, np.random.default_rng(number), recorded)
-            ours += sum(errors(beats, detect_beats(noisy, 360), 360, 0.15))
-            theirs += sum(errors(beats, sleepecg.detect_heartbeats(noisy, 360), 360, 0.15))
-    assert ours < theirs * 2 / 3
-
-
-def test_a_real_record_gives_the_same_beats_at_another_rate(data):
-    data("mitdb")
-    signal = mitdb(233).leads[0, :108_000]
-    expected = detect_beats(signal, 360)
-    for fs in (100, 1000):
-        found = detect_beats(resample_poly(signal, fs, 360, padtype="edge"), fs)
-        assert len(match_beats(expected / 360, found / fs, 0.1)[0]) == len(expected) == len(found)
-
-
-@pytest.mark.parametrize(("name", "bpm"), [("aami3a", 80), ("aami3b", 60), ("aami3c", 120), ("aami3d", 90)])
-def test_the_aami_bigeminy_waveforms_give_the_standards_rates(data, name, bpm):
-    signal = wfdb.rdrecord(str(data("aami-ec13") / name)).p_signal
-    assert len(detect_beats(signal, 720)) / (len(signal) / 720 / 60) == pytest.approx(bpm, abs=1.5)
-
-
-@pytest.mark.parametrize("name", ["aami4a", "aami4b"])
-def test_ventricular_tachycardia_is_not_noise(data, name):
-    found, unusable = analyse(wfdb.rdrecord(str(data("aami-ec13") / name)).p_signal[:, 0], 720)
-    assert not len(unusable)
-    assert 185 < np.count_nonzero(found > 31 * 720) < 210  # a minute of it

@@ -88,7 +88,9 @@ def test_accuracy_on_unseen_ludb_subjects(data, fs):
         points = our_waves(resample_poly(samples, fs, int(own_fs), padtype="edge"), fs)
         return {name: at * own_fs / fs for name, at in points.items()}
 
-    table = wave_errors(at_rate, annotated.LUDB_UNSEEN, "ii")
-    limits_ms = {"p_on": 17, "qrs_on": 13, "qrs_off": 15, "t_off": 25}
-    assert (table["SD ms"][list(limits_ms)] <= list(limits_ms.values())).all(), table
-    assert (table["Se %"] >= 94).all(), table
+    scores = wave_errors(at_rate, annotated.LUDB_UNSEEN, "ii")
+    for name, limit_ms in {"p_on": 17, "p_off": 17, "qrs_on": 13, "qrs_off": 15, "t_off": 25}.items():
+        assert scores[name].sd_ms <= limit_ms, name
+        assert abs(scores[name].mean_ms) <= 5, name
+        assert scores[name].sensitivity >= 0.94, name
+        assert scores[name].precision >= 0.85, name
