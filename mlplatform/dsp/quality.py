@@ -21,7 +21,7 @@ _WINDOW_BLOCKS = 8
 _FLICKER_LEVELS = 3
 _CLIPPED_SHARE = 0.35
 _EACH_RAIL_SHARE = 0.015
-_LONGEST_PAUSE_S = 6.5
+LONGEST_PAUSE_S = 6.5
 _HOPELESS_S = 8.0
 _BEAT_S = 0.4
 _TO_DEAD_S = 2.5
@@ -129,7 +129,7 @@ def noise_spans(evident: IntArray, dead: IntArray, fs: float, n_samples: int, *,
     Noise imitates a beat now and then, so one counts only with two others within 6.5 s. With ``live`` any
     counts, and a span starts 6.5 s after the last, or 4 s into the recording, and ends at the next.
     """
-    pause = round(_LONGEST_PAUSE_S * fs)
+    pause = round(LONGEST_PAUSE_S * fs)
     if live:
         starts = np.r_[round(_LIVE_START_S * fs), evident + pause]
         return spans.merge(np.column_stack([starts, np.r_[evident - round(0.06 * fs), n_samples]]))
@@ -152,4 +152,4 @@ def beatless_spans(beats: IntArray, fs: float, n_samples: int) -> IntArray:
     """Stretches without a beat that are too long to be a pause: over 6.5 s."""
     edges = np.r_[-1, beats, n_samples].astype(np.int64)
     between = np.column_stack([edges[:-1] + 1, edges[1:]])
-    return between[between[:, 1] - between[:, 0] > _LONGEST_PAUSE_S * fs]
+    return between[between[:, 1] - between[:, 0] > LONGEST_PAUSE_S * fs]

@@ -6,15 +6,14 @@ import numpy as np
 
 from mlplatform.arrays import FloatArray, IntArray
 from mlplatform.dsp import spans
+from mlplatform.dsp.quality import LONGEST_PAUSE_S
 from mlplatform.dsp.wave_search import ABSENT, search_waves
 from mlplatform.recording import Recording
 from mlplatform.segments import Reach, Segments
 from mlplatform.transformers.base import FeatureStage
+from mlplatform.transformers.per_beat import SAME_BEAT_S, beats_of_rows, mean_by_row
 
 _MEASURES = ("p_mv", "q_mv", "r_mv", "s_mv", "t_mv", "rr_s", "qrs_s", "pr_s", "rt_s")
-_LONGEST_RR_S = 6.5
-_LONGEST_BEAT_ROW_S = 3.0
-_SAME_BEAT_S = 0.15
 _BEFORE_S, _AFTER_S = 0.3, 0.5
 _BATCH = 2048
 
@@ -38,39 +37,19 @@ class Morphology(FeatureStage):
 
     def reach(self) -> Reach:
         # The next beat bounds the search for T if it comes within 0.84 s.
-        return Reach(_LONGEST_RR_S + _SAME_BEAT_S, 1.0)
+        return Reach(LONGEST_PAUSE_S + SAME_BEAT_S, 1.0)
 
     def _names(self) -> list[str]:
         return [*_MEASURES, *(f"{name}_sd" for name in _MEASURES if self.spread)]
 
     def _measure(self, recording: Recording, segments: Segments) -> Mapping[str, FloatArray]:
         assert recording.beats is not None
-        first, stop = _beats_of_rows(recording.beats, recording.fs, segments)
-        counts = stop - first
-        row = np.repeat(np.arange(len(segments)), counts)
-        beat = np.arange(len(row)) + np.repeat(first - (np.cumsum(counts) - counts), counts)
+        row, beat = beats_of_rows(recording.beats, recording.fs, segments)
         columns = {}
-        for name, of_beats in zip(_MEASURES, _measure_beats(recording, beat), strict=True):
-            known = np.isfinite(of_beats)
-            rows, values = row[known], of_beats[known]
-            count = np.bincount(rows, minlength=len(segments))
-            columns[name] = np.bincount(rows, values, len(segments)) / count
-            squares = (values - columns[name][rows]) ** 2
-            columns[f"{name}_sd"] = np.sqrt(np.bincount(rows, squares, len(segments)) / count)
+        for name, values in zip(_MEASURES, _measure_beats(recording, beat), strict=True):
+            columns[name] = mean = mean_by_row(values, row, len(segments))
+            columns[f"{name}_sd"] = np.sqrt(mean_by_row((values - mean[row]) ** 2, row, len(segments)))
         return columns
-
-
-def _beats_of_rows(beats: IntArray, fs: float, segments: Segments) -> tuple[IntArray, IntArray]:
-    """Each row's range of ``beats``. A short row placed on a beat has that one; others have all inside."""
-    first, stop = np.searchsorted(beats, segments.start), np.searchsorted(beats, segments.stop)
-    if not len(beats):
-        return first, stop
-    nearest = np.searchsorted((beats[1:] + beats[:-1]) / 2, segments.sample)
-    is_beat = (segments.sample > segments.start) & (
-        segments.stop - segments.start <= _LONGEST_BEAT_ROW_S * fs
-    )
-    is_beat &= np.abs(beats[nearest] - segments.sample) <= _SAME_BEAT_S * fs
-    return np.where(is_beat, nearest, first), np.where(is_beat, nearest + 1, stop)
 
 
 def _measure_beats(recording: Recording, wanted: IntArray) -> FloatArray:
@@ -93,5 +72,5 @@ def _measure_beats(recording: Recording, wanted: IntArray) -> FloatArray:
         table[6:, batch] = (times[[3, 2, 4]] - times[[1, 0, 2]]) / fs
     table[:, spans.overlap(unusable, beats + around[0], beats + around[-1]) > 0] = np.nan
     rr = spans.rr_intervals(beats, fs, unusable)
-    table[5] = np.where(rr <= _LONGEST_RR_S, rr, np.nan)
+    table[5] = np.where(rr <= LONGEST_PAUSE_S, rr, np.nan)
     return table[:, wanted]

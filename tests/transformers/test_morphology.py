@@ -26,7 +26,7 @@ def measure(segments):
 
 def test_a_beats_row_holds_its_own_values_in_any_order():
     rows = np.array([8, 3])
-    table = measure(Segments.of(Recording(drawn(), FS), BEATS[rows] - 300, BEATS[rows] + 300, BEATS[rows]))
+    table = measure(Segments.of(Recording(drawn(), FS), BEATS[rows] - 100, BEATS[rows] + 260, BEATS[rows]))
     expected = {"p_mv": 0.15, "q_mv": -0.1, "r_mv": [1.0, 1.4], "s_mv": -0.3, "t_mv": 0.35}
     expected |= {"rr_s": [1.0, 0.8], "qrs_s": 0.072, "pr_s": 0.16, "rt_s": 0.28, "r_mv_sd": 0}
     for name, value in expected.items():
