@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import replace
 
 import numpy as np
 
-from mlplatform.arrays import IntArray
+from mlplatform.arrays import FloatArray, IntArray
 from mlplatform.dsp.beat_windows import BeatWindows, cut_beats
 from mlplatform.recording import Recording
 
@@ -19,11 +18,11 @@ class BeatMemory:
 
     def __init__(self) -> None:
         self._beats = np.empty(0, dtype=np.int64)
-        self._windows: BeatWindows | None = None
+        self._parts: dict[str, FloatArray] = {}
 
     @contextmanager
     def final_before(self, sample: int) -> Iterator[None]:
-        """Within the block, :func:`beat_windows_of` uses this memory, and adds the beats before ``sample``."""
+        """In the block, :func:`beat_windows_of` uses this memory, and adds the beats before ``sample``."""
         token = _IN_USE.set((self, sample))
         try:
             yield
@@ -33,16 +32,11 @@ class BeatMemory:
     def windows(self, piece: Recording, beats: IntArray, final: int) -> BeatWindows:
         placed = beats + piece.first_sample
         held = np.isin(self._beats, placed)
-        windows = cut_beats(piece.signal, piece.fs, beats[held.sum() :])
-        if self._windows is not None:
-            before = vars(self._windows)
-            joined = {key: np.concatenate([before[key][held], new]) for key, new in vars(windows).items()}
-            windows = replace(windows, **joined)
+        parts = vars(cut_beats(piece.signal, piece.fs, beats[held.sum() :]))
+        parts = parts | {key: np.concatenate([old[held], parts[key]]) for key, old in self._parts.items()}
         self._beats = placed[placed < final]
-        self._windows = replace(
-            windows, **{key: own[: len(self._beats)] for key, own in vars(windows).items()}
-        )
-        return windows
+        self._parts = {key: part[: len(self._beats)] for key, part in parts.items()}
+        return BeatWindows(**parts)
 
 
 def beat_windows_of(recording: Recording, beats: IntArray) -> BeatWindows:

@@ -41,7 +41,7 @@ def models():
             name="beats",
             task="arrhythmia",
             detector="live",
-            features=[{"relative_rr": {"context_s": 20, "live": True}}, "wavelet_coefficients"],
+            features=[{name: {"context_s": 20, "live": True}} for name in ("relative_rr", "relative_shape")],
         ),
         "sleep": trained(
             simulated_dataset(4),
