@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import _check_sample_weight, validate_data
 
 from mlplatform.arrays import FloatArray
 from mlplatform.classifiers.balancing import fit_weighted
@@ -32,7 +32,7 @@ class Cascade(ClassifierMixin, BaseEstimator):
         values, labels = validate_data(self, X, y)
         check_classification_targets(labels)
         self.steps_ = list(self.steps) or [((), list(range(values.shape[1])))]
-        weights = np.ones(len(values)) if sample_weight is None else np.asarray(sample_weight, dtype=float)
+        weights = _check_sample_weight(sample_weight, values)
         self.classes_, truth = np.unique(labels, return_inverse=True)
         left = np.ones(len(values), dtype=bool)
         self.members_, self.outcomes_ = [], []

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.model_selection import StratifiedGroupKFold
+from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 
 from mlplatform.arrays import IntArray
 
@@ -18,8 +18,10 @@ def subject_folds(labels: NDArray[Any], subjects: NDArray[Any], n_folds: int, se
     if len(names) <= n_folds or np.unique(labels, return_counts=True)[1].max() < n_folds:
         tests = [np.flatnonzero(numbers % n_folds == fold) for fold in range(n_folds)]
     else:
-        splitter = StratifiedGroupKFold(n_folds, shuffle=True, random_state=seed)
+        # Where each row is a subject, the plain splitter does the same much sooner.
+        kind = StratifiedKFold if len(names) == len(labels) else StratifiedGroupKFold
+        splitter = kind(n_folds, shuffle=True, random_state=seed)
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The least populated class")
+            warnings.filterwarnings("ignore", "The least populated class|The groups parameter is ignored")
             tests = [test for _, test in splitter.split(numbers, labels, numbers)]
     return [(np.delete(np.arange(len(labels)), test), test) for test in tests if len(test)]

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import _check_sample_weight, validate_data
 
 from mlplatform.arrays import FloatArray
 from mlplatform.classifiers.balancing import fit_weighted
@@ -26,7 +26,7 @@ class Fusion(ClassifierMixin, BaseEstimator):
         values, labels = validate_data(self, X, y)
         if self.widths and sum(self.widths) != values.shape[1]:
             raise InputError(f"widths add up to {sum(self.widths)}, and X has {values.shape[1]} columns.")
-        weights = np.ones(len(values)) if sample_weight is None else np.asarray(sample_weight, dtype=float)
+        weights = _check_sample_weight(sample_weight, values)
         self.members_ = [
             fit_weighted(clone(self.estimator), own, labels, weights) for own in self._cut(values)
         ]

@@ -10,7 +10,7 @@ from sklearn.linear_model import SGDClassifier
 from sklearn.svm import SVC, LinearSVC
 from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import _check_sample_weight, validate_data
 
 from mlplatform.arrays import FloatArray
 from mlplatform.classifiers.validation import rows_for
@@ -71,8 +71,7 @@ class SupportVectorMachine(ClassifierMixin, BaseEstimator):
                     f"With more than {self.exact_rows:,} training rows, the SVM approximates its RBF kernel "
                     "(Nyström). Raise exact_rows for the exact solver, whose time grows with the rows squared."
                 )
-            weights = np.ones(len(values)) if sample_weight is None else np.asarray(sample_weight)
-            self._fit_approximately(values, labels, weights)
+            self._fit_approximately(values, labels, _check_sample_weight(sample_weight, values))
         return self
 
     def _fit_approximately(self, values: FloatArray, labels: NDArray[Any], weights: FloatArray) -> None:

@@ -86,6 +86,9 @@ def _ends(marks: Annotations, known: BoolArray, recording: Recording) -> IntArra
     """Marks without a length last an epoch where each epoch has one, and otherwise until the next."""
     start, duration = marks.sample[known], marks.duration[known]
     epoch = EPOCH_S * recording.fs
-    one_an_epoch = len(start) < 2 or np.mean(np.diff(start) < 1.5 * epoch) > 0.8
+    # An unknown stage still shows how the epochs are marked; an event between two of them does not.
+    epochs = (marks.sample - start[0]) / epoch
+    steps = np.diff(np.unique(marks.sample[known | (np.abs(epochs - np.rint(epochs)) < 0.01)]))
+    one_an_epoch = not len(steps) or np.mean(steps < 1.5 * epoch) > 0.8
     implied = start + round(epoch) if one_an_epoch else np.r_[start[1:], recording.n_samples]
     return np.where(duration > 0, start + duration, implied)

@@ -69,8 +69,8 @@ def test_the_search_is_not_fooled_by_a_classifier_that_recognises_subjects():
 
 def test_a_class_too_small_for_smote_is_named_and_still_learned():
     values = np.r_[np.random.default_rng(0).normal(size=50), 9, 9.1, 9.2][:, None]
+    classifier = SubjectAwareClassifier(LogisticRegression(), resample="smote")
     with pytest.warns(DataWarning, match="Class 'rare' has too few"):
-        classifier = SubjectAwareClassifier(LogisticRegression(), resample="smote")
         classifier.fit(values, ["usual"] * 50 + ["rare"] * 3)
     assert classifier.predict([[9], [0]]).tolist() == ["rare", "usual"]
 
