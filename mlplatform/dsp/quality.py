@@ -21,6 +21,8 @@ _WINDOW_BLOCKS = 8
 _FLICKER_LEVELS = 3
 _CLIPPED_SHARE = 0.35
 _EACH_RAIL_SHARE = 0.015
+# A noiseless ECG may rest on its lowest value too, but comes back to it only after each wave.
+_BOUNCES = 14
 LONGEST_PAUSE_S = 6.5
 _HOPELESS_S = 8.0
 _BEAT_S = 0.4
@@ -61,9 +63,9 @@ def missing_spans(samples: FloatArray, fs: float) -> IntArray:
 def dead_spans(samples: FloatArray, fs: float, *, first_sample: int = 0, live: bool = False) -> IntArray:
     """Missing, flat and clipped stretches of any kind of signal. It looks 2.3 s each way.
 
-    Flat is at most three values in 2 s. Clipped is 35% of 2 s spent on the highest and the lowest value, both being
-    held; peaks that touch one rail are not enough. With ``live`` it looks only 0.5 s ahead, so a flat or
-    clipped span starts up to 1.5 s late.
+    Flat is at most three values in 2 s. Clipped is 35% of 2 s spent on the highest and the lowest value,
+    either holding both or coming back to one 14 times; peaks that touch a rail are not enough. With ``live``
+    it looks only 0.5 s ahead, so a flat or clipped span starts up to 1.5 s late.
     """
     repeats = np.zeros(len(samples), dtype=np.bool_)
     np.equal(samples[1:], samples[:-1], out=repeats[1:])
@@ -108,13 +110,16 @@ def _stuck(samples: FloatArray, repeats: IntArray, block: int, lead_in: int, liv
     flickers = (levels[:, 1:] > levels[:, :-1]).sum(axis=1) < _FLICKER_LEVELS
     flickers &= ((high > low)[windows, 0].sum(axis=1) >= 2) & np.isfinite(high[windows, 0]).all(axis=1)
 
-    held = []
+    held, clipped = [], np.zeros(len(windows), dtype=np.bool_)
     for level, extreme in ((high, np.fmax), (low, np.fmin)):
-        count = ((rows[:, 1:] == level) & (rows[:, :-1] == level)).sum(axis=1)
-        rail = extreme.reduce(level[windows, 0], axis=1, keepdims=True)
-        held.append(count[windows] * (level[windows, 0] == rail))
+        on_it = rows == level
+        stays, returns = ((on_it[:, 1:] & before).sum(axis=1) for before in (on_it[:, :-1], ~on_it[:, :-1]))
+        is_rail = level[windows, 0] == extreme.reduce(level[windows, 0], axis=1, keepdims=True)
+        held.append(stays[windows] * is_rail)
+        bounces = (returns[windows] * is_rail).sum(axis=1) >= _BOUNCES
+        clipped |= bounces & (held[-1].sum(axis=1) >= _CLIPPED_SHARE * size)
     top, bottom = (at_rail.sum(axis=1) for at_rail in held)
-    clipped = (top + bottom >= _CLIPPED_SHARE * size) & (np.minimum(top, bottom) >= _EACH_RAIL_SHARE * size)
+    clipped |= (top + bottom >= _CLIPPED_SHARE * size) & (np.minimum(top, bottom) >= _EACH_RAIL_SHARE * size)
     clipped &= np.fmax.reduce(high[windows, 0], axis=1) > np.fmin.reduce(low[windows, 0], axis=1)
 
     affected = ((held[0] + held[1] > 0) | flickers[:, None])[clipped | flickers]

@@ -39,6 +39,23 @@ def test_an_overdriven_stretch_is_dead_and_a_few_clipped_peaks_are_not():
     assert dead_spans(np.clip(samples, -2, 2), 1000).tolist() == [[5000, 9000]]
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_real_ecg_pressed_against_one_rail_is_dead(data, sign):
+    samples = read(data("mitdb") / "101").signal[:21_600].copy()
+    samples[7200:14_400] = np.minimum(samples[7200:14_400], np.percentile(samples[7200:14_400], 25))
+    dead = dead_spans(sign * samples, 360)
+    assert 7200 - 90 <= dead.min() < dead.max() <= 14_400 + 90
+    assert np.diff(dead).sum() > 0.75 * 7200
+
+
+@pytest.mark.parametrize("bpm", [35, 70, 120])
+def test_noiseless_waves_that_rest_on_their_lowest_value_are_not_clipped(bpm):
+    since_s = np.arange(10_000) / 500 % (60 / bpm)
+    waves = ((0.04, 0.03, 0.15), (0.14, 0.03, 1), (0.3, 0.06, 0.3))
+    samples = sum(mv * np.maximum(1 - np.abs(since_s - at) / width, 0) for at, width, mv in waves)
+    assert not len(dead_spans(samples, 500))
+
+
 def test_real_heart_sounds_are_not_dead(data):
     for file in sorted(data("cinc2016").glob("*.wav")):
         recording = read(file)
