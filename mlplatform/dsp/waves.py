@@ -171,6 +171,7 @@ def _delineate(signal: FloatArray, fs: float, beats: IntArray, rr_s: FloatArray)
         if wave[0] != "qrs_on":
             heights = np.take_along_axis(trace[:, _CONTEXT:], frame[:, phases], axis=1)
             present &= np.ptp(heights, axis=1) > _FAINTEST
+            present &= doubt_s[:, phases[1]] < most_doubt_s  # no edges without their peak
         for name, phase in zip(wave, phases, strict=True):
             offset = np.rint(np.nan_to_num(time_s[:, phase]) * fs).astype(np.int64)
             points[name] = np.where(present & (doubt_s[:, phase] < most_doubt_s), beats + offset, ABSENT)

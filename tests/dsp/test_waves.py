@@ -78,6 +78,8 @@ def test_points_are_in_order_on_hard_records(data, number):
     points = delineate(signal, 360, beats)
     table = np.array([*(points[name] for name in POINTS[:5]), beats, *(points[name] for name in POINTS[5:])])
     assert np.all((table < 0) | (table == np.maximum.accumulate(table)))
+    for edge, peak in (("p_on", "p_peak"), ("p_off", "p_peak"), ("t_off", "t_peak")):
+        assert np.all(points[peak][points[edge] >= 0] >= 0)
 
 
 @pytest.mark.parametrize("fs", [500, 128])
