@@ -59,6 +59,10 @@ def megabytes(process: psutil.Process) -> int:
     return round(process.memory_info().rss / 1e6)
 
 
+def cpu_time(server: psutil.Process) -> float:
+    return sum(sum(process.cpu_times()[:2]) for process in [server, *server.children()])
+
+
 def client_of(url: str) -> httpx.Client:
     return httpx.Client(base_url=url, trust_env=False, timeout=600)
 
@@ -154,9 +158,9 @@ def ward(url: str, server: psutil.Process, signal: np.ndarray, seconds: int) -> 
         own = zip(starts, times, strict=True)
         return await asyncio.gather(*(device(route, signal[at : at + seconds * FS], t) for at, t in own))
 
-    cpu_s, started = sum(server.cpu_times()[:2]), time.monotonic()
+    cpu_s, started = cpu_time(server), time.monotonic()
     lags, labels = zip(*asyncio.run(devices()), strict=True)
-    cores = (sum(server.cpu_times()[:2]) - cpu_s) / (time.monotonic() - started)
+    cores = (cpu_time(server) - cpu_s) / (time.monotonic() - started)
     lags_ms = 1000 * np.array(lags)
     figures = [*np.percentile(lags_ms, [50, 99, 100]), lags_ms[:, -1].max()]
     table(

@@ -1,8 +1,6 @@
 """The routes."""
 
 import asyncio
-import logging
-import traceback
 from collections.abc import AsyncIterator, Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
@@ -18,12 +16,14 @@ from starlette.requests import ClientDisconnect, HTTPConnection
 
 import mlplatform
 from mlplatform.errors import InputError, unknown
-from mlplatform.serving import live, schemas
+from mlplatform.serving import schemas
 from mlplatform.serving.access import Guard
-from mlplatform.serving.catalogue import describe, warm
+from mlplatform.serving.catalogue import describe
+from mlplatform.serving.faults import own_fault
 from mlplatform.serving.intake import received
 from mlplatform.serving.labelling import Labelled, label
 from mlplatform.serving.limits import Limits, Slots
+from mlplatform.serving.live import Live
 from mlplatform.serving.review import review
 from mlplatform.store.model import Model
 
@@ -53,16 +53,14 @@ _REFUSALS = {
 class _Work:
     """The models, and the threads that run them, so that the event loop is always free to answer."""
 
-    def __init__(self, models: Mapping[str, Model], limits: Limits) -> None:
-        self._models, self._limits = models, limits
+    def __init__(self, models: Mapping[str, Model], limits: Limits, live: Live) -> None:
+        self._models, self._limits, self._live = models, limits, live
         self.requests, self.streams = Slots(limits.requests, "requests"), Slots(limits.streams, "streams")
         self._for_requests = ThreadPoolExecutor(limits.working, "request")
-        # A stream's step is short and holds the GIL, so more threads would only contend for it.
-        self._for_streams = ThreadPoolExecutor(1, "stream")
 
     @asynccontextmanager
     async def lifespan(self, app: FastAPI) -> AsyncIterator[None]:
-        with self._for_requests, self._for_streams:
+        with self._for_requests:
             yield
 
     def _model(self, name: str) -> Model:
@@ -88,26 +86,19 @@ class _Work:
                 except (HTTPException, ClientDisconnect):
                     raise
                 except Exception as error:
-                    raise _own_fault(error) from None
+                    raise own_fault(error) from None
                 finally:
                     watcher.cancel()
                     abandoned.set()
 
     async def stream(self, socket: WebSocket, name: str) -> None:
-        model = self._model(name)
+        self._model(name)
         with self.streams.one():
-            stream = live.open_stream(model, dict(socket.query_params), self._limits)
-            try:
-                await live.converse(socket, stream, self._limits, self._for_streams)
-            except Exception as error:
-                await socket.close(1011, _own_fault(error).detail)
+            await self._live.converse(socket, name)
 
 
-def create_app(models: Mapping[str, Model], *, token: str | None, limits: Limits) -> FastAPI:
-    """The application, with its models warmed."""
-    for model in models.values():
-        warm(model)
-    work = _Work(models, limits)
+def create_app(models: Mapping[str, Model], live: Live, *, token: str | None, limits: Limits) -> FastAPI:
+    work = _Work(models, limits, live)
     listing = schemas.Models(models=[describe(name, model) for name, model in models.items()])
     # FastAPI's own documentation pages load their scripts from the internet, so /docs is ours.
     app = FastAPI(
@@ -205,12 +196,3 @@ async def _refuse(connection: HTTPConnection, error: Exception) -> Response:
     if not isinstance(error, HTTPException):
         return JSONResponse({"detail": str(error)}, 422)
     return JSONResponse({"detail": error.detail}, error.status_code, error.headers)
-
-
-def _own_fault(error: Exception) -> HTTPException:
-    if isinstance(error, MemoryError):
-        return HTTPException(503, "The server ran out of memory. Try again, or send a shorter recording.")
-    # The error's message is left out, since it may quote the upload.
-    where = "".join(traceback.format_tb(error.__traceback__))
-    logging.getLogger("uvicorn.error").error("%s at\n%s", type(error).__name__, where)
-    return HTTPException(500, "This is a fault in mlplatform. The server's log says where; please report it.")

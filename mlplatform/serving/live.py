@@ -1,50 +1,77 @@
 """A :class:`Stream` behind a WebSocket. docs/serving.md gives the messages."""
 
 import asyncio
-from concurrent.futures import Executor
+from collections.abc import Mapping
 from contextlib import suppress
+from itertools import count
 
 import numpy as np
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from mlplatform.arrays import FloatArray
-from mlplatform.errors import InputError, noted
+from mlplatform.errors import InputError
+from mlplatform.serving.lanes import Lane, StreamFault, Streams
 from mlplatform.serving.limits import Limits
-from mlplatform.serving.schemas import Chunk, StreamOptions, encoded, parsed, with_rows
-from mlplatform.serving.stream import Stream, Update
+from mlplatform.serving.schemas import Chunk, StreamOptions, encoded, parsed
+from mlplatform.serving.stream import Stream
 from mlplatform.store.model import Model
 
-_NORMAL, _POLICY_VIOLATION = 1000, 1008
+_NORMAL, _CLIENTS_FAULT, _OUR_FAULT = 1000, 1008, 1011
 # A long message is worked on this much at a time, so that the other streams get their turn.
 _TURN_S = 2.0
 
 
-def open_stream(model: Model, query: dict[str, str], limits: Limits) -> Stream:
-    options = parsed(StreamOptions, query, "The query, such as ?fs=250,")
-    highest = limits.stream_ecg_hz if model.task.is_ecg else limits.stream_sound_hz
-    if options.fs > highest:
-        raise InputError(
-            f"fs is {options.fs:g}, and this model streams up to {highest:g} Hz. Resample first."
-        )
-    return Stream(model, options.fs, name=options.record, denoise=options.signal)
+class Live:
+    """A server's streams, spread over ``processes``, or with none in one thread. Close it at the end."""
 
+    def __init__(self, models: Mapping[str, Model], limits: Limits, processes: int) -> None:
+        self._models, self._limits, self._numbers = models, limits, count()
+        self._lanes = [Lane(models) for _ in range(max(processes, 1))]
+        for at in range(processes):
+            self._lanes[at].fork(self._lanes[:at])
 
-async def converse(socket: WebSocket, stream: Stream, limits: Limits, workers: Executor) -> None:
-    """Answer each message with one, until the client ends the recording, errs, stalls or leaves."""
-    with suppress(WebSocketDisconnect):
-        await socket.accept()
-        await socket.send_json({"type": "ready", "delay_s": stream.delay_s, "classes": stream.model.classes})
-        try:
-            end = False
-            while not end:
-                samples, end = await _next_chunk(socket, limits, stream.fs)
-                update = await _advance(stream, samples, end, workers)
-                await socket.send_text(_message(update, stream, end))
-        except InputError as error:
-            await socket.send_text(encoded({"type": "error", "detail": str(error)}).decode())
-            await socket.close(_POLICY_VIOLATION)
-        else:
-            await socket.close(_NORMAL)
+    def close(self) -> None:
+        for lane in self._lanes:
+            lane.close()
+
+    async def converse(self, socket: WebSocket, name: str) -> None:
+        """Answer each message with one, until the client ends the recording, errs, stalls or leaves."""
+        model = self._models[name]
+        options = self._options(model, dict(socket.query_params))
+        ready = {"type": "ready", "delay_s": Stream(model, options.fs).delay_s, "classes": model.classes}
+        lane, number = min(self._lanes, key=lambda lane: len(lane.numbers)), next(self._numbers)
+        lane.numbers.add(number)
+        with suppress(WebSocketDisconnect):
+            try:
+                await socket.accept()
+                await lane.call(Streams.open, number, name, options)
+                await socket.send_json(ready)
+                await self._relay(socket, lane, number, options.fs)
+            except (InputError, StreamFault) as error:
+                await socket.send_text(encoded({"type": "error", "detail": str(error)}).decode())
+                await socket.close(_CLIENTS_FAULT if isinstance(error, InputError) else _OUR_FAULT)
+            else:
+                await socket.close(_NORMAL)
+            finally:
+                lane.release(number)
+
+    def _options(self, model: Model, query: dict[str, str]) -> StreamOptions:
+        options = parsed(StreamOptions, query, "The query, such as ?fs=250,")
+        highest = self._limits.stream_ecg_hz if model.task.is_ecg else self._limits.stream_sound_hz
+        if options.fs > highest:
+            raise InputError(
+                f"fs is {options.fs:g}, and this model streams up to {highest:g} Hz. Resample it."
+            )
+        return options
+
+    async def _relay(self, socket: WebSocket, lane: Lane, number: int, fs: float) -> None:
+        end, turn = False, int(_TURN_S * fs)
+        while not end:
+            samples, end = await _next_chunk(socket, self._limits, fs)
+            *parts, last = np.split(samples, range(turn, len(samples), turn))
+            for part in parts:
+                await lane.call(Streams.push, number, part)
+            await socket.send_text(await lane.call(Streams.answer, number, last, end))
 
 
 async def _next_chunk(socket: WebSocket, limits: Limits, fs: float) -> tuple[FloatArray, bool]:
@@ -67,19 +94,3 @@ async def _next_chunk(socket: WebSocket, limits: Limits, fs: float) -> tuple[Flo
     if len(samples) > limits.message_s * fs + 1:
         raise InputError(f"A message may hold {limits.message_s:g} s of signal. Send smaller chunks.")
     return samples, end
-
-
-async def _advance(stream: Stream, samples: FloatArray, end: bool, workers: Executor) -> Update:
-    def work(part: FloatArray | None) -> Update:
-        with noted(), np.errstate(all="ignore"):  # what a client sends belongs in no log
-            return stream.close() if part is None else stream.push(part)
-
-    loop, turn = asyncio.get_running_loop(), int(_TURN_S * stream.fs)
-    parts = [*np.split(samples, range(turn, len(samples), turn)), *([None] if end else [])]
-    return Update.join([await loop.run_in_executor(workers, work, part) for part in parts])
-
-
-def _message(update: Update, stream: Stream, end: bool) -> str:
-    answer = {"type": "end" if end else "update", "received": stream.received}
-    own = {key: getattr(update, key) for key in ("signal_start", "signal", "beats", "unusable")}
-    return with_rows(answer | own, update.predictions).decode()

@@ -38,7 +38,11 @@ def review(labelled: Labelled) -> Response:
         "label": rows["label"].map({name: at for at, name in enumerate(names)}).to_numpy(np.int64),
         "probabilities": [rows[f"p_{name}"].to_numpy().round(2) for name in names[:-1]],
     }
-    parts = {"result": encoded(result), "labels": csv_text(rows).encode(), "trace": points.data}
+    parts: dict[str, bytes | memoryview] = {
+        "result": encoded(result),
+        "labels": csv_text(rows).encode(),
+        "trace": points.data,
+    }
     boundary = secrets.token_hex(16)
     body: list[bytes | memoryview] = []
     for name, content in parts.items():

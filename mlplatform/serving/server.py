@@ -3,32 +3,58 @@
 import asyncio
 import logging
 import socket
+import sys
 from collections.abc import Mapping
+from contextlib import closing
 from typing import Any
 
+import joblib
 import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from mlplatform.errors import InputError
 from mlplatform.serving.access import check_exposure
 from mlplatform.serving.app import create_app
+from mlplatform.serving.catalogue import warm
 from mlplatform.serving.limits import Limits
+from mlplatform.serving.live import Live
 from mlplatform.store.model import Model
 
 _SPARE_CONNECTIONS = 400
+_MOST_PROCESSES = 4
+
+
+def stream_processes() -> int:
+    """One for each core, where a process can safely be forked."""
+    return min(joblib.cpu_count(), _MOST_PROCESSES) if sys.platform == "linux" else 0
 
 
 class Server:
-    """Listens once its models are warm, so that whatever answers is ready. Port 0 takes any free one."""
+    """Listens once its models are warm, so that whatever answers is ready. Port 0 takes any free one.
+
+    ``processes`` for the streams are forked, so ask for them only where no other thread is running.
+    """
 
     def __init__(
-        self, models: Mapping[str, Model], *, host: str, port: int, token: str | None, limits: Limits
+        self,
+        models: Mapping[str, Model],
+        *,
+        host: str,
+        port: int,
+        token: str | None,
+        limits: Limits,
+        processes: int = 0,
     ) -> None:
         check_exposure(host, token)
+        # Tried before the warming, so that a wrong address is told at once.
+        _listening(host, port).close()
+        for model in models.values():
+            warm(model)
+        self._live = Live(models, limits, processes)
         # Its warnings quote the bytes that it could not parse.
         logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
         config = uvicorn.Config(
-            create_app(models, token=token, limits=limits),
+            create_app(models, self._live, token=token, limits=limits),
             http=_impatient(limits.stall_s),
             ws="websockets-sansio",
             ws_max_size=limits.message_bytes,
@@ -47,7 +73,7 @@ class Server:
 
     def run(self) -> None:
         """Serve until SIGTERM, Ctrl-C or :meth:`stop`, then let the requests in flight finish."""
-        with self._socket:
+        with self._socket, closing(self._live):
             self._uvicorn.run([self._socket])
 
     def stop(self) -> None:

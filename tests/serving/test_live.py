@@ -1,5 +1,6 @@
 """The WebSocket route, on a real server."""
 
+import gc
 import json
 
 import numpy as np
@@ -9,6 +10,7 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
 from mlplatform import Recording
+from mlplatform.serving import Stream
 
 
 def stream(client, path="beats/stream?fs=250"):
@@ -105,3 +107,16 @@ def test_a_silent_stream_is_closed(serving):
     with serving(stall_s=0.5, message_s=0.1) as client, stream(client) as socket:
         answer(socket)
         assert "No message came" in answer(socket)["detail"]
+
+
+def test_a_stream_that_has_gone_is_forgotten(serving, eventually):
+    def alive():
+        gc.collect()
+        return sum(type(one) is Stream and one.name == "gone" for one in gc.get_objects())
+
+    with serving() as client:
+        with stream(client, "beats/stream?fs=250&record=gone") as socket:
+            answer(socket)
+            assert alive() == 1
+            socket.close_socket()
+        eventually(lambda: not alive())

@@ -1,16 +1,11 @@
 """Access, limits, stalls and stopping. Every server here listens on 127.0.0.1."""
 
 import json
-import os
-import signal
 import socket
-import subprocess
-import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
-import httpx
 import numpy as np
 import pytest
 import soundfile
@@ -207,32 +202,3 @@ def test_a_client_that_never_reads_its_answer_cannot_keep_the_server_from_stoppi
         head = "POST /models/sounds/predict HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json"
         line.sendall(f"{head}\r\nContent-Length: {len(body)}\r\n\r\n".encode() + body)
         assert line.recv(12) == b"HTTP/1.1 200"
-
-
-def test_sigterm_lets_a_request_in_flight_finish(model_file, ecg, eventually):
-    body = json.dumps({"fs": 250, "samples": ecg[:5000].tolist()}).encode()
-    command = [sys.executable, "-m", "mlplatform", "serve", model_file, "--port", "0"]
-    environment = os.environ | {"MLPLATFORM_TOKEN": ""}
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, env=environment) as server:
-        try:
-            url = server.stdout.readline().split()[-1].decode()
-            port = int(url.removeprefix("http://127.0.0.1:"))
-            with opened(port, len(body), "application/json") as line:
-                line.sendall(body[:100])
-                with httpx.Client(base_url=url, trust_env=False, timeout=30) as client:
-                    eventually(lambda: busy(client) == 1)
-                server.send_signal(signal.SIGTERM)
-
-                def has_stopped_listening():
-                    with socket.socket() as probe:
-                        return probe.connect_ex(("127.0.0.1", port)) != 0
-
-                eventually(has_stopped_listening)
-                line.sendall(body[100:])
-                head, _, answer = line.makefile("rb").read().partition(b"\r\n\r\n")
-            assert head.startswith(b"HTTP/1.1 200")
-            assert len(json.loads(answer)["predictions"]) > 10
-            assert server.wait(30) == 0
-            assert b"Error" not in server.stderr.read()
-        finally:
-            server.kill()

@@ -27,19 +27,19 @@ def serve(
     from mlplatform.serving.access import TOKEN_VARIABLE, check_exposure
     from mlplatform.serving.catalogue import by_route_name
     from mlplatform.serving.limits import Limits
-    from mlplatform.serving.server import Server
+    from mlplatform.serving.server import Server, stream_processes
     from mlplatform.store.locate import load_model
 
     token = os.environ.get(TOKEN_VARIABLE) or None
     check_exposure(host, token)
     named = by_route_name((given, load_model(given)) for given in models)
     tell(f"Warming {', '.join(named)}...")
-    server = Server(
-        named, host=host, port=port, token=token, limits=Limits(upload_bytes=max_upload_mb * 10**6)
-    )
-    # uvicorn passes the signal on once the last request is answered, and that is the normal way to stop.
+    limits = Limits(upload_bytes=max_upload_mb * 10**6)
     # Requests have a thread each, with which a library's own threads would compete.
-    with suppress(KeyboardInterrupt), threadpool_limits(1):
+    threadpool_limits(1)
+    server = Server(named, host=host, port=port, token=token, limits=limits, processes=stream_processes())
+    # uvicorn passes the signal on once the last request is answered, and that is the normal way to stop.
+    with suppress(KeyboardInterrupt):
         say(f"Ready at {server.url}")
         for name, given in zip(named, models, strict=True):
             say(f"  POST /models/{name}/predict" + ("" if name == given else f"  ({given})"))
