@@ -1,6 +1,7 @@
 """Deciding, for each window of a stretch of sound, whether a heart is heard, whose, and at what rate."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +19,13 @@ SLOW_BPM = 110.0
 # 60 to 220 bpm, and what a heart at either end varies by.
 _SLOWEST_BPM, _FASTEST_BPM = 57.0, 225.0
 # The evidence in 10 s of noise, whose best path is periodic by chance: its mean, and what must be added.
-_CHANCE, _TRUSTED_EXCESS = 0.17, 0.19
+_CHANCE, _TRUSTED_EXCESS = 0.28, 0.40
 # Bursts of noise mimic a slow rhythm more easily, and a rate that would raise an alarm deserves more proof.
-_CHANCE_IF_UNUSUAL = 0.29
+_CHANCE_IF_UNUSUAL = 0.44
 # A mother's S1 and S2 are evenly spaced only from about 85 bpm, so her rate can be doubled only to above this.
 _FAST_BPM = 168.0
 _FASTEST_POSSIBLE_BPM = 300.0
+_WIDEST_SWING = 1.5
 _CONTEXT_S = 15
 _ALIKE_DB = 1.0
 
@@ -47,6 +49,11 @@ class _Heart:
     beats: IntArray
     heard: BoolArray
 
+    @property
+    def evidence(self) -> FloatArray:
+        """How well the sound repeats, for each step."""
+        return self.track.after_one + 2 * self.track.later
+
     def beats_in(self, window: range) -> IntArray:
         return self.beats[self.heard & (self.beats >= window.start) & (self.beats < window.stop)]
 
@@ -56,6 +63,11 @@ class _Heart:
     def goes_on(self, window: range) -> BoolArray:
         """For each frame, whether the rate there is about that of ``window``."""
         return np.abs(self.track.period / self.period_in(window) - 1) < 0.15
+
+    def beats_like(self, window: range, span: range) -> IntArray:
+        """The beats of ``span`` at about the rate of ``window``, heard or not."""
+        inside = (self.beats >= span.start) & (self.beats < span.stop)
+        return self.beats[inside & self.goes_on(window)[self.beats]]
 
     def bpm_in(self, window: range) -> float:
         return 60 * FRAME_HZ / self.period_in(window)
@@ -80,7 +92,7 @@ def listen(signal: FloatArray, present: BoolArray, windows: list[range]) -> list
     rest = _without_unusual_cycles(heart) * present * (BANDS_HZ > 30)[:, None]
     behind = _heart(powers, rest, present, np.abs(PERIODS / heart.track.period[::STEP, None] - 1) < 0.08)
     # What is left of a heart correlates across its systole, but only a second heart does so twice over.
-    twice = np.minimum(behind.track.after_one, behind.track.after_two + 0.1)
+    twice = np.minimum(behind.track.after_one, behind.track.later + 0.1)
     behind = replace(behind, track=behind.track._replace(after_one=twice))
     for number, (window, second) in enumerate(zip(windows, _verdicts(behind, windows), strict=True)):
         if not doubtful[number] or second.confidence < SURE or _is_low_pitched(behind, window):
@@ -103,10 +115,10 @@ def _undoubled_heart(
     heart = _heart(powers, envelopes, present, barred)
     period = heart.track.period[::STEP]
     for window in windows:
-        if _is_doubled(heart, window):
+        if (count := _beats_per_cycle(heart, window)) > 1:
             # Wherever this rhythm goes on, it is the same heart, also where noise hides the alternation.
             same_rate = heart.goes_on(window)[::STEP]
-            barred[same_rate] = np.abs(PERIODS / period[same_rate, None] - 2) > 0.4
+            barred[same_rate] = np.abs(PERIODS / period[same_rate, None] - count) > 0.4
     return _heart(powers, envelopes, present, barred) if barred.any() else heart
 
 
@@ -141,6 +153,8 @@ def _rate_bpm(heart: _Heart, window: range) -> float:
     """From the intervals that were heard and fit the period; NaN unless they fill half of the window."""
     intervals, middles = np.diff(heart.beats), (heart.beats[1:] + heart.beats[:-1]) // 2
     fitting = np.abs(intervals / heart.track.period[middles] - 1) < 0.2
+    # Where the path jumps to a multiple or to another heart, a mean of both rates would be neither.
+    fitting &= np.abs(np.log(intervals / heart.period_in(window))) < np.log(_WIDEST_SWING)
     inside = (middles >= window.start) & (middles < window.stop)
     counted = intervals[fitting & inside & heart.heard[1:] & heart.heard[:-1]]
     return float(60 * FRAME_HZ / counted.mean()) if counted.sum() >= len(window) / 2 else np.nan
@@ -148,12 +162,12 @@ def _rate_bpm(heart: _Heart, window: range) -> float:
 
 def _confidence(heart: _Heart, window: range, bpm: float) -> float:
     """0 at chance, ``SURE`` at the least trusted evidence, and towards 1 beyond. It is not a probability."""
-    if not _SLOWEST_BPM <= bpm <= _FASTEST_BPM or _is_doubled(heart, window) or _is_halved(heart, window):
+    if not _SLOWEST_BPM <= bpm <= _FASTEST_BPM or _may_be_doubled(heart, window):
         return 0.0
-    if _is_maternal(heart, window):
+    if _is_halved(heart, window) or _is_maternal(heart, window):
         return 0.0
     chance = _CHANCE if SLOW_BPM <= bpm <= 180 else _CHANCE_IF_UNUSUAL
-    evidence = heart.track.after_one + 0.5 * heart.track.after_two
+    evidence = heart.evidence
 
     def margin(steps: FloatArray) -> float:
         # Chance falls with the root of the length, and 1 is what can be trusted.
@@ -167,37 +181,66 @@ def _confidence(heart: _Heart, window: range, bpm: float) -> float:
     return float(1 - (1 - SURE) ** max(own, min(supported, (own + 2) / 2), 0.0))
 
 
-def _is_doubled(heart: _Heart, window: range) -> bool:
-    """Whether the beats are S1 and S2 by turns: they alternate in sound or spacing, with nothing between."""
-    period = heart.period_in(window)
-    same_rate = heart.goes_on(window)[heart.beats]
+def _beats_per_cycle(heart: _Heart, window: range) -> int:
+    """1 if the beats are cycles. 2 if they are S1 and S2 by turns, and 3 if a silent one follows those.
+
+    Then they differ by turns in sound or spacing and, unlike true cycles, have no other sound between them.
+    """
     # The context shows a faint difference; the window alone still shows one if the chain slipped elsewhere.
-    return any(
-        _alternate(
-            heart, heart.beats[same_rate & (heart.beats >= span.start) & (heart.beats < span.stop)], period
-        )
-        for span in (window, _context(window))
-    )
+    for span, count in product((window, _context(window)), (2, 3)):
+        beats = heart.beats_like(window, span)
+        if len(beats) > 4 * count and _take_turns(heart, beats, count) and _are_lone(heart, beats, window):
+            return count
+    return 1
 
 
-def _alternate(heart: _Heart, beats: IntArray, period: float) -> bool:
-    if len(beats) < 8:
-        return False
+def _may_be_doubled(heart: _Heart, window: range) -> bool:
+    """Also if S1 and S2 cannot be told apart here, but the heart is heard at half the rate elsewhere."""
+    if _beats_per_cycle(heart, window) > 1:
+        return True
+    beats = heart.beats_like(window, _context(window))
+    at_half = _is_heard(heart, 2 * heart.period_in(window), range(len(heart.track.period)))
+    return at_half and len(beats) > 0 and _are_lone(heart, beats, window)
+
+
+def _are_lone(heart: _Heart, beats: IntArray, window: range) -> bool:
+    loud = cycles.loudness(heart.envelopes, beats)
+    return cycles.other_sound(loud, beats, heart.period_in(window), faintest=0.1) is None
+
+
+def _take_turns(heart: _Heart, beats: IntArray, count: int) -> bool:
     # Scaled so that 25 ms between short and long intervals counts like the least difference in level.
     spacing = np.diff(beats) * _ALIKE_DB / (0.025 * FRAME_HZ)
     traits = np.vstack([cycles.sound_levels_db(heart.powers, beats[1:]), spacing])
-    pairs = traits.shape[1] // 2
-    turns = traits[:, : 2 * pairs : 2] - traits[:, 1 : 2 * pairs : 2]
-    least = np.maximum(_ALIKE_DB, 4.5 * turns.std(axis=1, ddof=1) / np.sqrt(pairs))
-    if not (np.abs(turns.mean(axis=1)) > least).any():
+    rounds = traits.shape[1] // count
+    places = traits[:, : rounds * count].reshape(len(traits), rounds, count)
+    loud = heart.track.envelope[beats[: rounds * count]].reshape(rounds, count).mean(axis=0)
+    if count == 3 and loud.min() > loud.max() / 2:
         return False
-    return cycles.other_sound(cycles.loudness(heart.envelopes, beats), beats, period, faintest=0.1) is None
+    turns = places - np.roll(places, 1, axis=2)
+    least = np.maximum(_ALIKE_DB, 4.5 * turns.std(axis=1, ddof=1) / np.sqrt(rounds))
+    return bool((np.abs(turns.mean(axis=1)) > least).any())
+
+
+def _is_heard(heart: _Heart, period: float, span: range) -> bool:
+    """Whether the path has this ``period`` for 5 s or more of ``span``, on good evidence."""
+    steps = _steps(span)
+    there = np.abs(heart.track.period[::STEP][steps] / period - 1) < 0.1
+    lasts = there.sum() * STEP >= 5 * FRAME_HZ
+    return bool(lasts and heart.evidence[steps][there].mean() > _CHANCE + _TRUSTED_EXCESS)
 
 
 def _is_halved(heart: _Heart, window: range) -> bool:
-    """Whether the same sound comes again in mid-cycle, as it does in a heart too fast for the search."""
+    """Whether the same sound comes again in mid-cycle, as in a heart that is too fast or too faint to follow.
+
+    That is also so if the path runs at twice the rate nearby.
+    """
     if 2 * heart.bpm_in(window) > _FASTEST_POSSIBLE_BPM:
         return False
+    if 2 * heart.bpm_in(window) > _FAST_BPM and _is_heard(
+        heart, heart.period_in(window) / 2, _context(window)
+    ):
+        return True
     beats = heart.beats_in(_context(window))
     beats = beats[heart.goes_on(window)[beats]]
     if len(beats) < 4:

@@ -29,8 +29,8 @@ class Track(NamedTuple):
     """The mixture of bands that repeats best."""
     after_one: FloatArray
     """Its autocorrelation at the period, for each step, unsmoothed."""
-    after_two: FloatArray
-    """The same at twice the period."""
+    later: FloatArray
+    """The mean of the same at two to five periods. The path was not fitted to most, so noise scores little."""
 
 
 def follow(envelopes: FloatArray, barred: BoolArray) -> Track:
@@ -43,10 +43,22 @@ def follow(envelopes: FloatArray, barred: BoolArray) -> Track:
         if total > best:
             best, path = total, candidate
     envelope = _most_periodic_mixture(envelopes, _per_frame(path, envelopes.shape[1]))
-    correlation = _autocorrelation(envelope)
-    path, _ = _best_path(_salience(correlation) + bias)
-    one, two = (_at(correlation, k * PERIODS)[np.arange(len(path)), path] for k in (1, 2))
-    return Track(_per_frame(path, len(envelope)), envelope, one, two)
+    path, _ = _best_path(_salience(_autocorrelation(envelope)) + bias)
+    period = _per_frame(path, len(envelope))
+    one, *later = (_correlation_along(envelope, cycles * period) for cycles in range(1, 6))
+    return Track(period, envelope, one, np.mean(later, axis=0))
+
+
+def _pairs(lag: FloatArray) -> tuple[IntArray, IntArray, BoolArray]:
+    """The frames half a ``lag`` before and after each frame, and whether both exist."""
+    early, late = (np.rint(np.arange(len(lag)) + side * lag / 2).astype(np.int64) for side in (-1, 1))
+    return early, late, (early >= 0) & (late < len(lag))
+
+
+def _correlation_along(envelope: FloatArray, lag: FloatArray) -> FloatArray:
+    early, late, inside = _pairs(lag)
+    products = envelope.take(early, mode="clip") * envelope.take(late, mode="clip") * inside
+    return np.asarray(np.add.reduceat(products, np.arange(0, len(envelope), STEP)) / STEP)
 
 
 def _unit(envelope: FloatArray) -> FloatArray:
@@ -75,10 +87,7 @@ def _most_periodic_mixture(envelopes: FloatArray, period: FloatArray) -> FloatAr
     bands, frames = envelopes.shape
     lagged = np.zeros((bands, bands))
     for cycles, weight in ((1, 1.0), (2, 0.5)):
-        early, late = (
-            np.rint(np.arange(frames) + side * cycles * period / 2).astype(int) for side in (-1, 1)
-        )
-        inside = (early >= 0) & (late < frames)
+        early, late, inside = _pairs(cycles * period)
         lagged += weight * envelopes[:, early[inside]] @ envelopes[:, late[inside]].T
     weights = linalg.eigh(lagged + lagged.T, envelopes @ envelopes.T / frames + 0.1 * np.eye(bands))[1][:, -1]
     envelope = _unit(weights @ envelopes)

@@ -5,6 +5,7 @@ import pytest
 from mlplatform.datasets.simulated_fetal import simulate_fetus
 from mlplatform.dsp.matching import score_beats
 from mlplatform.dsp.sounds.heart_rate import fetal_heart_rate, heart_rate_of
+from mlplatform.dsp.sounds.resampling import resample
 from mlplatform.errors import InputError
 from mlplatform.io.reading import read
 
@@ -54,6 +55,37 @@ def test_times_hold_at_any_rate_and_across_blocks(fs):
 def test_a_slow_heart_with_s2_near_mid_cycle_and_as_loud_as_s1_is_not_doubled(bpm, systole_s, noise):
     rate = fetal_heart_rate(heart(bpm, systole_s, (42, 58), s2_size=1) + white(noise), FS)
     np.testing.assert_allclose(rate.bpm, bpm, atol=1)
+
+
+@pytest.mark.parametrize("bpm", [51, 62])
+def test_a_slow_heart_whose_systole_is_a_third_of_its_cycle_is_not_tripled(bpm):
+    sound = heart(bpm, 20 / bpm, (48, 70), s2_size=1)
+    swaying = np.interp(TIME_S + 0.035 * np.sin(1.6 * TIME_S), TIME_S, sound)
+    assert not (fetal_heart_rate(swaying + white(0.1), FS).bpm > 1.1 * bpm).any()
+
+
+def test_a_real_heart_slowed_until_s1_and_s2_sound_alike_is_not_doubled(data):
+    recording = read(data("fpcgdb") / "fetal_PCG_p15_GW_36.hea")
+    sound = recording.signal[int(120 * recording.fs) : int(150 * recording.fs)]
+    bpm = fetal_heart_rate(resample(sound, recording.fs / 2, FS), FS).bpm
+    assert np.isfinite(bpm).sum() >= 4
+    assert np.nanmax(bpm) < 90
+
+
+def test_a_deceleration_to_half_the_rate_is_followed():
+    pace = np.interp(TIME_S, [8, 12], [1, 0.5])
+    beats = np.diff(np.floor(np.cumsum(pace) / FS * 142 / 60), prepend=0)
+    cycle = heart(40, 0.16, (45, 60))[: FS // 2]
+    rate = fetal_heart_rate(np.convolve(beats, cycle)[: len(TIME_S)] + white(0.2), FS)
+    np.testing.assert_allclose(rate.bpm[[0, 2]], [138.5, 71], atol=3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_random_thumps_are_not_a_heart(seed):
+    rng = np.random.default_rng(seed)
+    thump = np.hanning(70) * np.sin(0.3 * np.arange(70))
+    sound = np.convolve(rng.random(60 * FS) < 140 / 60 / FS, thump) + 0.1 * rng.standard_normal(60 * FS + 69)
+    assert np.isnan(fetal_heart_rate(sound, FS).bpm).all()
 
 
 @pytest.mark.parametrize("bpm", [66, 80, 96])
