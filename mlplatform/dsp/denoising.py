@@ -17,6 +17,10 @@ METHODS = ("default", "live")
 BLOCK_S, MARGIN_S = 60.0, 15.0
 _LOWEST_RATE_HZ = 50.0
 _FEWEST_BEATS = 3
+# Coloured noise up to this share of the QRS amplitude, at 360 Hz, is left. Chosen on mitdb's DS1 records.
+_SPARED = 0.02
+_QRS_WINDOW_S = 2.0
+_SPIKES_HZ = 40.0
 
 
 def denoise(
@@ -74,7 +78,8 @@ def by_like_beats(block: FloatArray, fs: float) -> FloatArray:
     Like beats predict the signal. What they do not explain is filtered, not dropped, so that whatever stands
     out of the noise in one beat alone, or between beats, is still there afterwards.
     """
-    noise = wiener.noise_profile(block, fs)
+    spared = _SPARED * _qrs_amplitude(block, fs) * np.sqrt(fs / 360)
+    noise = _noise(block, fs, spared)
     pilot = wiener.wiener(block, noise, fs)
     beats, _ = detection.analyse(pilot, fs)
     if len(beats) < _FEWEST_BEATS:
@@ -86,4 +91,24 @@ def by_like_beats(block: FloatArray, fs: float) -> FloatArray:
     predicted = wiener.wiener(predicted, noise * np.sqrt(noise_share), fs)
     rest = block - predicted
     # With the beats gone, the medians are nearer the true noise.
-    return predicted + wiener.wiener(rest, np.minimum(noise, wiener.noise_profile(rest, fs)), fs)
+    noise = np.minimum(noise, _noise(rest, fs, spared))
+    # Little of a beat is left in the fastest bands, where a chance peak of the noise would pass as a spike.
+    noise[fs / 4 / 2 ** np.arange(len(noise)) > _SPIKES_HZ] *= 1.2
+    return predicted + wiener.wiener(rest, noise, fs, slow=True)
+
+
+def _qrs_amplitude(block: FloatArray, fs: float) -> float:
+    """The usual peak-to-peak size of what is fast in the signal, found without beats."""
+    fast = block - ndimage.uniform_filter1d(block, int(0.2 * fs) | 1)
+    starts = np.arange(0, len(block), int(_QRS_WINDOW_S * fs))
+    return float(np.median(np.maximum.reduceat(fast, starts) - np.minimum.reduceat(fast, starts)))
+
+
+def _noise(signal: FloatArray, fs: float, spared: float) -> FloatArray:
+    """The noise profile, less ``spared`` of what a band has over the finest one.
+
+    White noise is surely noise. A faint excess in a lower band may be the ECG's own fine detail.
+    """
+    variance = wiener.noise_profile(signal, fs, thinned=True) ** 2
+    variance -= np.clip(variance - variance[0], 0, spared**2)
+    return np.sqrt(variance)

@@ -10,7 +10,7 @@ _FADE_S = 0.06
 # A beat gives way to the next after this share of the interval: past its T wave, before the next P wave.
 _HANDOVER = 0.65
 # A patch's weight falls by e for this squared distance, in noise variances. Chosen on mitdb's DS1 records.
-_LIKENESS = 20.0
+_LIKENESS = 7.0
 
 
 def predict(

@@ -1,6 +1,6 @@
 """Empirical Wiener filtering of an undecimated wavelet transform, under noise that changes over time.
 
-Every step is a short sliding window, so the result does not depend on where a block begins.
+Without the options, every step is a short sliding window, so where a block begins does not matter.
 """
 
 import math
@@ -26,19 +26,26 @@ _UNTOUCHED_HZ = 5.4
 # Below this, flutter, fibrillation and the waves of a fast heart fill a band, and its median is not noise.
 _NOISE_ONLY_HZ = 18.0
 _MIRRORED_S = 1.0
+_SLOWEST_HZ = 0.7
+_SLOW_WINDOW_PERIODS = 16
+# What sets an ectopic beat apart may be too faint to measure, and must not be dropped altogether.
+_LEAST_SLOW_GAIN = 0.3
+_ENOUGH_HZ = 180.0
 
 
-def noise_profile(signal: FloatArray, fs: float) -> FloatArray:
+def noise_profile(signal: FloatArray, fs: float, *, thinned: bool = False) -> FloatArray:
     """The noise's standard deviation in each octave, finest first, at each sample: ``(n_bands, n_samples)``.
 
     It is a sliding median of the details. A low band is never taken to be noisier than the band above it.
+    ``thinned`` skips details that add little to their neighbours, which is several times faster.
     """
     pad = int(_MIRRORED_S * fs)
     depth = max(math.floor(math.log2(fs / 2 / _UNTOUCHED_HZ)), 1)
     bands = _analyse(np.pad(signal, pad, mode="reflect"), *_filters(_FILTER_WAVELET), depth)[:-1]
-    size = 2 * int(_NOISE_WINDOW_S * fs / 2) + 1
     for level, band in enumerate(bands):
-        band[:] = ndimage.median_filter(np.abs(band), size) / NORMAL_MAD
+        step = max(2**level // 2, round(fs / _ENOUGH_HZ), 1) if thinned else 1
+        size = 2 * int(_NOISE_WINDOW_S * fs / step / 2) + 1
+        band[:] = (ndimage.median_filter(np.abs(band[::step]), size) / NORMAL_MAD).repeat(step)[: len(band)]
         if level and fs / 2 ** (level + 2) < _NOISE_ONLY_HZ:
             np.minimum(band, bands[level - 1], out=band)
     return bands[:, pad : pad + len(signal)]
@@ -49,10 +56,11 @@ def qrs_band_noise(noise: FloatArray, fs: float) -> FloatArray:
     return np.asarray(noise[np.clip(math.floor(math.log2(fs / 4 / _NOISE_ONLY_HZ)), 0, len(noise) - 1)])
 
 
-def wiener(signal: FloatArray, noise: FloatArray, fs: float) -> FloatArray:
+def wiener(signal: FloatArray, noise: FloatArray, fs: float, *, slow: bool = False) -> FloatArray:
     """Scale each detail by its share of signal power, which a hard-thresholded pilot gives (Ghael 1997).
 
     Unlike soft thresholding, that leaves large coefficients, and so the QRS amplitude, as they are.
+    ``slow`` goes on down to 1 Hz, which suits a signal whose P and T waves have been taken out.
     """
     pad = int(_MIRRORED_S * fs)
     padded, noise = np.pad(signal, pad, mode="reflect"), np.pad(noise, ((0, 0), (pad, pad)), mode="reflect")
@@ -63,7 +71,20 @@ def wiener(signal: FloatArray, noise: FloatArray, fs: float) -> FloatArray:
     total = power + noise**2
     bands = _analyse(padded, *fine, depth)
     bands[:-1] *= np.divide(power, total, out=np.ones_like(power), where=total > 0)
+    if slow:
+        bands[-1] = _by_local_power(bands[-1], noise[-1], depth, fs)
     return _synthesise(bands, *fine)[pad : pad + len(signal)]
+
+
+def _by_local_power(smooth: FloatArray, noise: FloatArray, first: int, fs: float) -> FloatArray:
+    """Filter the octaves of an approximation at level ``first``. They are not sparse, so a pilot would fail."""
+    filters = _filters(_FILTER_WAVELET)
+    bands = _analyse(smooth, *filters, math.floor(math.log2(fs / 2 / _SLOWEST_HZ)) - first, first)
+    variance = noise**2
+    for level, band in enumerate(bands[:-1], first):
+        power = ndimage.uniform_filter1d(band**2, _SLOW_WINDOW_PERIODS * 2 ** (level + 1) + 1)
+        band *= np.maximum(1 - variance / np.maximum(power, variance + 1e-300), _LEAST_SLOW_GAIN)
+    return _synthesise(bands, *filters, first)
 
 
 @cache
@@ -73,24 +94,24 @@ def _filters(wavelet: str) -> tuple[FloatArray, FloatArray]:
 
 
 # PyWavelets' swt needs a length that 2 ** depth divides, and its inverse loops over every shift in Python.
-def _analyse(signal: FloatArray, low: FloatArray, high: FloatArray, depth: int) -> FloatArray:
+def _analyse(signal: FloatArray, low: FloatArray, high: FloatArray, depth: int, first: int = 0) -> FloatArray:
     """Circular "à trous" details, finest first, then the approximation. White noise keeps its variance."""
     bands = np.zeros((depth + 1, len(signal)))
     smooth = np.ascontiguousarray(signal)
     for level in range(depth):
-        _add_filtered(bands[level], smooth, high, 2**level, 1)
+        _add_filtered(bands[level], smooth, high, 2 ** (first + level), 1)
         smooth, finer = np.zeros(len(signal)), smooth
-        _add_filtered(smooth, finer, low, 2**level, 1)
+        _add_filtered(smooth, finer, low, 2 ** (first + level), 1)
     bands[depth] = smooth
     return bands
 
 
-def _synthesise(bands: FloatArray, low: FloatArray, high: FloatArray) -> FloatArray:
+def _synthesise(bands: FloatArray, low: FloatArray, high: FloatArray, first: int = 0) -> FloatArray:
     smooth: FloatArray = bands[-1]
     for level in reversed(range(len(bands) - 1)):
         smooth, coarser = np.zeros(len(smooth)), smooth
-        _add_filtered(smooth, bands[level], high / 2, 2**level, -1)
-        _add_filtered(smooth, coarser, low / 2, 2**level, -1)
+        _add_filtered(smooth, bands[level], high / 2, 2 ** (first + level), -1)
+        _add_filtered(smooth, coarser, low / 2, 2 ** (first + level), -1)
     return smooth
 
 
