@@ -113,6 +113,7 @@ def create_app(models: Mapping[str, Model], live: Live, *, token: str | None, li
         generate_unique_id_function=lambda route: route.name,
     )
 
+    @app.head("/health", include_in_schema=False)
     @app.get("/health")
     async def health() -> schemas.Health:
         """Whether the server is ready, and how busy it is."""

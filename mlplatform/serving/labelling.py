@@ -2,6 +2,7 @@
 
 import os
 import re
+from codecs import BOM_UTF8
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -56,7 +57,7 @@ def label(model: Model, sent: Upload | bytearray, limits: Limits, abandoned: Eve
 
 
 def _from_json(body: bytearray) -> Recording:
-    signal = parsed(Signal, body, "The JSON body")
+    signal = parsed(Signal, body.removeprefix(BOM_UTF8), "The JSON body")
     samples = np.array(signal.samples, dtype=np.float64)
     return Recording(np.where(np.isinf(samples), np.nan, samples), signal.fs, name=signal.record)
 

@@ -41,17 +41,16 @@ class Live:
         ready = {"type": "ready", "delay_s": Stream(model, options.fs).delay_s, "classes": model.classes}
         lane, number = min(self._lanes, key=lambda lane: len(lane.numbers)), next(self._numbers)
         lane.numbers.add(number)
-        with suppress(WebSocketDisconnect):
+        # A client that does not read its answers cannot be told so either.
+        with suppress(WebSocketDisconnect, TimeoutError):
             try:
                 await socket.accept()
                 await lane.call(Streams.open, number, name, options)
                 await socket.send_json(ready)
                 await self._relay(socket, lane, number, options.fs)
             except (InputError, StreamFault) as error:
-                await socket.send_text(encoded({"type": "error", "detail": str(error)}).decode())
-                await socket.close(_CLIENTS_FAULT if isinstance(error, InputError) else _OUR_FAULT)
-            else:
-                await socket.close(_NORMAL)
+                code = _CLIENTS_FAULT if isinstance(error, InputError) else _OUR_FAULT
+                await self._finish(socket, encoded({"type": "error", "detail": str(error)}).decode(), code)
             finally:
                 lane.release(number)
 
@@ -65,13 +64,22 @@ class Live:
         return options
 
     async def _relay(self, socket: WebSocket, lane: Lane, number: int, fs: float) -> None:
-        end, turn = False, int(_TURN_S * fs)
-        while not end:
+        turn = int(_TURN_S * fs)
+        while True:
             samples, end = await _next_chunk(socket, self._limits, fs)
             *parts, last = np.split(samples, range(turn, len(samples), turn))
             for part in parts:
                 await lane.call(Streams.push, number, part)
-            await socket.send_text(await lane.call(Streams.answer, number, last, end))
+            answer = await lane.call(Streams.answer, number, last, end)
+            if end:
+                return await self._finish(socket, answer, _NORMAL)
+            async with asyncio.timeout(self._limits.stall_s):
+                await socket.send_text(answer)
+
+    async def _finish(self, socket: WebSocket, message: str, code: int) -> None:
+        async with asyncio.timeout(self._limits.stall_s):
+            await socket.send_text(message)
+            await socket.close(code)
 
 
 async def _next_chunk(socket: WebSocket, limits: Limits, fs: float) -> tuple[FloatArray, bool]:

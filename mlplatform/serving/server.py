@@ -59,8 +59,9 @@ class Server:
             ws="websockets-sansio",
             ws_max_size=limits.message_bytes,
             ws_per_message_deflate=False,
-            # A ping's answer would wait behind the samples of a client that sends ahead.
-            ws_ping_timeout=None,
+            # A ping's answer would wait behind the samples of a client that sends ahead, and streams keep
+            # their own time.
+            ws_ping_interval=None,
             limit_concurrency=limits.requests + limits.streams + _SPARE_CONNECTIONS,
             log_level="error",
             access_log=False,

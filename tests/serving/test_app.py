@@ -37,6 +37,7 @@ def assert_as_the_command(answer, cli, *arguments):
 
 def test_health_and_the_list_of_models(client, models):
     assert client.get("/health").json()["status"] == "ready"
+    assert client.head("/health").status_code == 200
     beats, sleep, sounds = client.get("/models").json()["models"]
     assert (beats["name"], beats["classes"], beats["row"]) == ("beats", ["N", "S", "V", "F"], "beat")
     assert beats["scores"]["kappa"] == models["beats"].manifest["scores"]["metrics"]["kappa"]
@@ -73,6 +74,9 @@ def test_json_with_nulls_equals_a_file_with_a_gap(client, cli, model_file, ecg, 
     np.save(file := tmp_path / "strip.npy", ecg)
     body = {"fs": 250, "record": "strip", "samples": np.where(np.isnan(ecg), None, ecg).tolist()}
     assert_as_the_command(client.post(PREDICT, json=body), cli, model_file, file, "--fs", 250)
+    as_windows_saves_it = json.dumps(body, indent=1).replace("\n", "\r\n").encode("utf-8-sig")
+    answer = client.post(PREDICT, content=as_windows_saves_it, headers={"content-type": "application/json"})
+    assert_as_the_command(answer, cli, model_file, file, "--fs", 250)
     assert "the field fs" in upload(client, file).json()["detail"]
     assert_as_the_command(upload(client, file, fs="250", channel=""), cli, model_file, file, "--fs", 250)
 

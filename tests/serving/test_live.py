@@ -2,15 +2,19 @@
 
 import gc
 import json
+from contextlib import ExitStack
+from socket import create_connection
 
 import numpy as np
 import pandas as pd
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
+from websockets.frames import Frame, Opcode
 from websockets.sync.client import connect
 
 from mlplatform import Recording
 from mlplatform.serving import Stream
+from mlplatform.serving.lanes import Streams
 
 
 def stream(client, path="beats/stream?fs=250"):
@@ -120,3 +124,31 @@ def test_a_stream_that_has_gone_is_forgotten(serving, eventually):
             assert alive() == 1
             socket.close_socket()
         eventually(lambda: not alive())
+
+
+def test_a_client_that_leaves_with_work_outstanding_leaves_nothing_in_the_log(
+    serving, ecg, eventually, capfd
+):
+    with serving() as client:
+        for leave in ("close", "close_socket"):
+            with stream(client) as socket:
+                for _ in range(3):
+                    socket.send(ecg[:1000].astype("<f4").tobytes())
+                getattr(socket, leave)()
+            eventually(lambda: client.get("/health").json()["streams"] == 0)
+    assert capfd.readouterr().err == ""
+
+
+def test_a_client_that_never_reads_loses_its_place(serving, monkeypatch, eventually):
+    # An answer that fills any socket's buffers.
+    monkeypatch.setattr(Streams, "answer", lambda *_: "0" * 20_000_000)
+    request = (
+        "GET /models/beats/stream?fs=250 HTTP/1.1\r\nHost: localhost\r\nConnection: Upgrade\r\n"
+        f"Upgrade: websocket\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: {'A' * 22}==\r\n\r\n"
+    )
+    with ExitStack() as later, serving(stall_s=0.4) as client:
+        line = later.enter_context(create_connection(("127.0.0.1", client.base_url.port), 30))
+        line.sendall(request.encode())
+        assert line.recv(12) == b"HTTP/1.1 101"
+        line.sendall(3 * Frame(Opcode.BINARY, bytes(4)).serialize(mask=True))
+        eventually(lambda: client.get("/health").json()["streams"] == 0)
