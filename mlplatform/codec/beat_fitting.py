@@ -113,7 +113,7 @@ def _features(windows: FloatArray, step: float) -> FloatArray:
 
 
 def _bits(table: FloatArray) -> float:
-    return float(estimated_bits(np.maximum(np.abs(table) - 0.3, 0)).sum())
+    return estimated_bits(np.maximum(np.abs(table) - 0.3, 0))
 
 
 def _class_bits(table: FloatArray) -> float:

@@ -1,6 +1,6 @@
 """The part of a block that its heartbeats explain: shapes, added in place at each beat, never resampled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,10 +43,11 @@ class BeatModel:
             paint(total, part.samples, starts, part.amounts * scale_of(part.unit_code))
         return total
 
-    def write(self, stream: Stream, step: float) -> None:
+    def write(self, stream: Stream, step: float) -> "BeatModel":
+        """Returns the model as it will be read."""
         stream.put(len(self.beats))
         if not len(self.beats):
-            return
+            return self
         intervals = np.diff(self.beats, prepend=0)
         typical = int(np.median(intervals))
         stream.put(typical, len(self.shapes))
@@ -55,7 +56,10 @@ class BeatModel:
         for part in self.shapes:
             stream.put(part.of_class, part.offset, part.samples.shape[1], part.unit_code >> 6)
             _put_series(stream, part.amounts)
-        self.transformed(step).write(stream, step)
+        edges = np.cumsum([part.samples.shape[1] for part in self.shapes])
+        stored = np.split(self.transformed(step).write(stream, step).leads(), edges[:-1], axis=1)
+        shapes = [replace(part, samples=samples) for part, samples in zip(self.shapes, stored, strict=True)]
+        return replace(self, shapes=shapes)
 
     def transformed(self, step: float) -> subbands.Subbands:
         """The shapes, end to end, ready to be coded."""
@@ -103,8 +107,9 @@ def _paint(total: FloatArray, samples: FloatArray, starts: IntArray, gains: Floa
     for lead in range(len(total)):
         for beat in range(len(starts)):
             start, gain = starts[beat], gains[beat]
-            for at in range(max(-start, 0), min(samples.shape[1], total.shape[1] - start)):
-                total[lead, start + at] += gain * samples[lead, at]
+            source, target = samples[lead, max(-start, 0) :], total[lead, max(start, 0) :]
+            for at in range(min(len(source), len(target))):
+                target[at] += gain * source[at]
 
 
 def _put_series(stream: Stream, values: IntArray) -> None:

@@ -151,15 +151,16 @@ def _write_baseline(stream: Stream, leads: FloatArray, fs: float) -> FloatArray:
     baseline = wavelet_baseline(leads.T, fs).T
     coarse = lifting.forward(baseline, levels)[:, lifting.bands(leads.shape[1], levels)[0]]
     step_code = code_of(float((leads - baseline).std()) / 8)
-    alone = Stream()
-    for each in (alone, stream):
-        each.put(levels, step_code)
-        subbands.Subbands.of(coarse, scale_of(step_code)).write(each, scale_of(step_code))
-    return _read_baseline(Stream(alone.finish()), (leads.shape[0], leads.shape[1]))
+    stream.put(levels, step_code)
+    stored = subbands.Subbands.of(coarse, scale_of(step_code)).write(stream, scale_of(step_code))
+    return _baseline_of(stored.leads(), levels, leads.shape[1])
 
 
 def _read_baseline(stream: Stream, shape: tuple[int, int]) -> FloatArray:
     levels, step = stream.get(0, 21, "the baseline's depth"), stream.get_scale("the baseline's step")
-    coefficients, coarse = np.zeros(shape), lifting.bands(shape[1], levels)[0]
-    coefficients[:, coarse] = subbands.read(stream, (shape[0], coarse.stop), step)
-    return lifting.inverse(coefficients, levels)
+    coarse = subbands.read(stream, (shape[0], lifting.bands(shape[1], levels)[0].stop), step)
+    return _baseline_of(coarse, levels, shape[1])
+
+
+def _baseline_of(coarse: FloatArray, levels: int, length: int) -> FloatArray:
+    return lifting.inverse(np.pad(coarse, ((0, 0), (0, length - coarse.shape[1]))), levels)

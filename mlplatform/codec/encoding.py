@@ -24,6 +24,8 @@ _BLOCK_S = 300.0
 _SHORTEST_BLOCK = 1 << 15
 _GROUP_VALUES = 1 << 21
 """Blocks share one step, which gives the least error for their bytes, in groups of up to this many values."""
+_UNEVEN = 0.87
+_LOOSENING = 0.9
 _FASTEST_PULSE_HZ = 4.0
 FASTEST_ECG_HZ = 50_000.0
 
@@ -142,40 +144,52 @@ class Encoder:
     def _by_error(self, prdn: float, block: Block) -> bytes:
         if not block.in_range or not block.varying.any():
             return self._exact(block)
-        # Flat channels that are on their grid come back exactly; any other is measured.
-        judged = np.flatnonzero(block.varying | ~np.array(block.on_grid))
-        originals = np.where(np.isfinite(block.values[judged]), block.values[judged], np.nan)
-        limits = (prdn / 100) ** 2 * np.nansum(np.square(originals - _means(originals)), axis=1)
+        method, scales = self._settings.method, _error_scales(block, prdn)
+        found = self._within(prdn, block, scales, method)
+        if found is None and method in embedded.BEAT_METHODS:
+            self._tell(
+                f"resampling beats to {self._settings.beat_length} samples loses more than a PRDN of "
+                f"{prdn:g} in some blocks, so they were coded in 1-D frames. Raise --beat-length."
+            )
+            found = self._within(prdn, block, scales, "1d")
+        if found is None:
+            return self._exact(block)
+        step, payload, shares = found
+        if method != "default":
+            return payload
+        if step * scales[block.varying].min() < 1 and all(block.on_grid):
+            return min(payload, block.exact(), key=len)
+        if shares[block.varying].mean() < _UNEVEN:
+            # The worst lead has set the step, so the others can afford a coarser one.
+            looser = scales * np.clip(shares, 0.4, 1) ** -_LOOSENING
+            if again := self._within(prdn, block, looser, method):
+                return min(payload, again[1], key=len)
+        return payload
 
-        def worst(payload: bytes) -> tuple[float, bytes]:
-            restored = blocks.decode(payload, block.values.shape[1], self.header.grids)[judged]
-            errors = np.nansum(np.square(originals - restored), axis=1)
+    def _within(
+        self, prdn: float, block: Block, scales: FloatArray, method: str
+    ) -> tuple[float, bytes, FloatArray] | None:
+        """The coarsest step that meets ``prdn``, its payload, and each channel's PRDN as a share of that."""
+        missing = ~np.isfinite(block.values)
+        present = (row[~gaps] for row, gaps in zip(block.values, missing, strict=True))
+        limits = (prdn / 100) ** 2 * np.array([len(row) and len(row) * row.var() for row in present])
+        allowed = (prdn / 100) ** 2 * block.counts.shape[1] * (block.counts.var(axis=1) / scales**2).sum()
+        plan = self._plan(block, scales, partial(steps.step_for_error, squared_error=allowed), method, True)
+
+        def trial(code: int) -> tuple[float, tuple[bytes, FloatArray]]:
+            payload = plan.write(code)
+            misses = blocks.decode(payload, block.values.shape[1], self.header.grids)
+            misses -= block.values
+            misses[missing] = 0
+            errors = np.einsum("ij,ij->i", misses, misses)
+            # A flat channel that is on its grid has the same counts, whatever the floats' last bits.
+            errors[~block.varying & block.on_grid] = 0
             with np.errstate(divide="ignore", invalid="ignore"):
-                return float(np.sqrt(np.where(errors > 0, errors / limits, 0).max())), payload
+                shares = np.sqrt(np.where(errors > 0, errors / limits, 0))
+            return float(shares.max()), (payload, shares)
 
-        scales, allowed = _error_scales(block, prdn)
-        guess = partial(steps.step_for_error, squared_error=allowed)
-        method = self._settings.method
-        for attempt in (method, "1d") if method in embedded.BEAT_METHODS else (method,):
-            if attempt != method:
-                self._tell(
-                    f"resampling beats to {self._settings.beat_length} samples loses more than a PRDN of {prdn:g} "
-                    "in some blocks, so they were coded in 1-D frames. A longer --beat-length avoids that."
-                )
-            plan = self._plan(block, scales, guess, attempt, with_beats=True)
-            found = steps.search(
-                lambda code, plan=plan: worst(plan.write(code)),  # type: ignore[misc]
-                plan.start, plan.finest, plan.coarsest, 0.02,
-            )  # fmt: skip
-            if found:
-                if (
-                    method == "default"
-                    and scale_of(found[0]) * scales[block.varying].min() < 1
-                    and all(block.on_grid)
-                ):
-                    return min(found[1], block.exact(), key=len)
-                return found[1]
-        return self._exact(block)
+        found = steps.search(trial, plan.start, plan.finest, plan.coarsest, 0.02)
+        return found and (scale_of(found[0]), *found[1])
 
     def _plan(self, block: Block, scales: FloatArray, guess: Guess, method: str, with_beats: bool) -> "_Plan":
         if not block.varying.any():
@@ -236,12 +250,6 @@ class _Plan:
     varies: bool = True
 
 
-def _means(rows: FloatArray) -> FloatArray:
-    return np.asarray(
-        np.nansum(rows, axis=1, keepdims=True) / np.maximum((~np.isnan(rows)).sum(axis=1, keepdims=True), 1)
-    )
-
-
 def _balanced_scales(group: list[Block], header: container.Header) -> FloatArray:
     """What one step is worth in each channel's counts.
 
@@ -259,14 +267,12 @@ def _balanced_scales(group: list[Block], header: container.Header) -> FloatArray
     return scales
 
 
-def _error_scales(block: Block, prdn: float) -> tuple[FloatArray, float]:
-    """Scales with which one step gives every channel about ``prdn``, and their squared error together."""
-    scales, allowed = np.ones(len(block.counts)), 0.0
+def _error_scales(block: Block, prdn: float) -> FloatArray:
+    """Scales with which one step gives every channel about ``prdn``."""
+    scales = np.ones(len(block.counts))
     for channel in np.flatnonzero(block.varying):
         centred = block.counts[channel] - block.counts[channel].mean()
         error = float(np.square(centred).sum()) * max(prdn / 100, 1e-6) ** 2
-        scales[channel] = steps.step_for_error(
-            lifting.forward(centred, lifting.depth(len(centred), 8)), error
-        )
-        allowed += error / scales[channel] ** 2
-    return scales, allowed
+        coefficients = lifting.forward(centred, lifting.depth(len(centred), 8))
+        scales[channel] = steps.step_for_error(coefficients, error)
+    return scales

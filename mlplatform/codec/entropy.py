@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mlplatform.arrays import FloatArray, IntArray
+from mlplatform.codec.inlining import inlined
 from mlplatform.dsp.jit import kernel
 
 ByteArray = NDArray[np.uint8]
@@ -55,7 +56,7 @@ def contexts(count: int) -> IntArray:
     return table
 
 
-@kernel
+@inlined
 def code_bit(state: IntArray, data: ByteArray, table: IntArray, context: int, cell: int, bit: bool) -> bool:
     low, high, chance = state[_LOW], state[_HIGH], table[context, cell, 0]
     middle = low + (((high - low) * ((chance >> 6) | 1)) >> 16)
@@ -83,7 +84,7 @@ def code_bit(state: IntArray, data: ByteArray, table: IntArray, context: int, ce
     return bit
 
 
-@kernel
+@inlined
 def code_integer(
     state: IntArray, data: ByteArray, table: IntArray, context: int, sign_context: int, value: int
 ) -> int:
@@ -176,6 +177,9 @@ class Stream:
         self.check()
 
 
-def estimated_bits(values: FloatArray) -> FloatArray:
-    """About what each value costs, in bits and in error together, at a step of 1. For the encoder's choices."""
-    return np.asarray(0.5 * np.log2(1 + 8 * np.square(values)))
+def estimated_bits(values: FloatArray) -> float:
+    """About what ``values`` cost at a step of 1, in bits and error together. For the encoder's choices."""
+    costs = np.square(values, dtype=np.float32)
+    costs *= 8
+    costs += 1
+    return 0.5 * float(np.log2(costs, out=costs).sum())

@@ -1,6 +1,8 @@
 """How a channel's physical values stand to whole counts."""
 
 from dataclasses import dataclass
+from functools import partial
+from itertools import dropwhile
 
 import numpy as np
 
@@ -55,27 +57,43 @@ _CANDIDATES = sorted(
 
 
 def grids_of(recording: Recording) -> list[Grid]:
-    """Each channel's ADC. Without one: the coarsest decimal or binary grid that all its values lie on."""
+    """Each channel's ADC. Without one: a decimal, binary or even grid that all its values lie on."""
     known = recording.adc or ()
     if len(known) == len(recording.channels) and all(
         1e-100 < abs(adc.gain) < 1e100 and abs(adc.baseline) < 1e100 and 0 < adc.bits <= 64 for adc in known
     ):
         return [Grid(float(adc.gain), float(adc.baseline), int(adc.bits)) for adc in known]
     width = len(recording.channels)
-    places, largest = [0] * width, np.zeros(width)
+    candidates: list[list[Grid] | None] = [None] * width
+    largest = np.zeros(width)
     for start in range(0, recording.n_samples, rows := max(_CHUNK_VALUES // width, 1)):
         for column, values in enumerate(recording.window(start, start + rows).T):
             values = values[np.isfinite(values)]
             largest[column] = np.abs(values).max(initial=largest[column])
-            while places[column] < len(_CANDIDATES) and not (
-                _CANDIDATES[places[column]].holds(values[:256]) and _CANDIDATES[places[column]].holds(values)
-            ):
-                places[column] += 1
-    return [_settle(place, float(size)) for place, size in zip(places, largest, strict=True)]
+            if (left := candidates[column]) is None:
+                if not values.any():
+                    continue
+                left = _CANDIDATES + _by_spacing(values)
+            candidates[column] = list(dropwhile(partial(_fails, values), left))
+    return [_settle(left, float(size)) for left, size in zip(candidates, largest, strict=True)]
 
 
-def _settle(place: int, largest: float) -> Grid:
-    """The grid that was found, or else one of 24 bits, on which rounding is lost in any lossy error."""
-    if place < len(_CANDIDATES) and _CANDIDATES[place].counts(np.array([largest]))[0] < LARGEST_COUNT:
-        return _CANDIDATES[place]
+def _fails(values: FloatArray, grid: Grid) -> bool:
+    return not (grid.holds(values[:256]) and grid.holds(values))
+
+
+def _by_spacing(values: FloatArray) -> list[Grid]:
+    """Grids with the values' own spacing: an export in full precision keeps its ADC's gain, such as 1716."""
+    levels = np.unique(values)
+    if len(levels) < 2 or not 1e-30 < (spacing := float(np.diff(levels).min())) < 1e30:
+        return []
+    return [Grid(float(f"{1 / spacing:.{digits}g}")) for digits in (6, 9)]
+
+
+def _settle(candidates: list[Grid] | None, largest: float) -> Grid:
+    """The first grid that is left, or else one of 24 bits, on which rounding is lost in any lossy error."""
+    if candidates is None:
+        return _CANDIDATES[0]
+    if candidates and candidates[0].counts(np.array([largest]))[0] < LARGEST_COUNT:
+        return candidates[0]
     return Grid(float(np.ldexp(1.0, int(np.clip(23 - np.frexp(largest)[1], -300, 300)))))

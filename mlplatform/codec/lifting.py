@@ -1,7 +1,7 @@
 """The CDF 9/7 wavelet transform by lifting, for any length, with as many coefficients as samples.
 
 PyWavelets has the same filters (``bior4.4``), but does not promise the order of its arithmetic, and a file
-must decode alike everywhere. Each step here is a single IEEE operation on whole arrays.
+must decode alike everywhere. Each step here is a single IEEE operation, in a fixed order.
 """
 
 from itertools import pairwise
@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from mlplatform.arrays import FloatArray
+from mlplatform.dsp.jit import kernel
 
 # Daubechies and Sweldens 1998. The gain makes the transform nearly orthonormal.
 _STEPS = (-1.586134342059924, -0.052980118572961, 0.882911075530934, 0.443506852043971)
@@ -28,38 +29,53 @@ def bands(length: int, levels: int) -> list[slice]:
 
 def forward(samples: FloatArray, levels: int, axis: int = -1) -> FloatArray:
     """The coefficients along ``axis``, laid out as :func:`bands` says."""
-    result = np.array(samples, dtype=np.float64, order="C")
-    rows = np.moveaxis(result, axis, -1)
-    for band in bands(rows.shape[-1], levels)[:0:-1]:
-        if band.stop < 2:
-            break
-        even, odd = rows[..., : band.stop : 2].copy(), rows[..., 1 : band.stop : 2].copy()
-        for number, weight in enumerate(_STEPS):
-            _lift(even, odd, number, weight)
-        rows[..., : band.start], rows[..., band] = even * _GAIN, odd / _GAIN
-    return result
+    return _along(samples, levels, axis, backward=False)
 
 
 def inverse(coefficients: FloatArray, levels: int, axis: int = -1) -> FloatArray:
-    result = np.array(coefficients, dtype=np.float64, order="C")
-    rows = np.moveaxis(result, axis, -1)
-    for band in bands(rows.shape[-1], levels)[1:]:
-        if band.stop < 2:
-            continue
-        even, odd = rows[..., : band.start] / _GAIN, rows[..., band] * _GAIN
-        for number in (3, 2, 1, 0):
-            _lift(even, odd, number, -_STEPS[number])
-        rows[..., : band.stop : 2], rows[..., 1 : band.stop : 2] = even, odd
-    return result
+    return _along(coefficients, levels, axis, backward=True)
 
 
-def _lift(even: FloatArray, odd: FloatArray, number: int, weight: float) -> None:
-    """Add to each odd (steps 0 and 2) or even sample its two neighbours, mirrored at the ends."""
-    if number % 2:
-        target, padded = even, np.concatenate([odd[..., :1], odd, odd[..., -1:]], axis=-1)
-    else:
-        target, padded = odd, np.concatenate([even, even[..., -1:]], axis=-1)
-    count = target.shape[-1]
-    change = padded[..., :count] + padded[..., 1 : count + 1]
-    change *= weight
-    target += change
+def _along(values: FloatArray, levels: int, axis: int, *, backward: bool) -> FloatArray:
+    result = np.array(values.swapaxes(axis, -1), dtype=np.float64, order="C")
+    length = result.shape[-1]
+    _transform(result.reshape(-1, length), levels, backward, *np.empty((2, length // 2 + 2)))
+    return np.ascontiguousarray(result.swapaxes(axis, -1))
+
+
+@kernel
+def _transform(rows: FloatArray, levels: int, backward: bool, even: FloatArray, odd: FloatArray) -> None:
+    """Odd samples are kept from ``odd[1]`` on, which leaves room for the mirrored neighbours at both ends."""
+    for number in range(len(rows)):
+        row = rows[number]
+        for turn in range(levels):
+            count = -(-len(row) >> (levels - 1 - turn if backward else turn))
+            n_even, n_odd = (count + 1) >> 1, count >> 1
+            if not n_odd:
+                continue
+            details = row[n_even:]
+            for at in range(n_even):
+                even[at] = row[at] / _GAIN if backward else row[2 * at]
+            for at in range(n_odd):
+                odd[at + 1] = details[at] * _GAIN if backward else row[2 * at + 1]
+            for step in range(4):
+                which = 3 - step if backward else step
+                weight = -_STEPS[which] if backward else _STEPS[which]
+                if which & 1:
+                    odd[0], odd[n_odd + 1] = odd[1], odd[n_odd]
+                    for at in range(n_even):
+                        even[at] += (odd[at] + odd[at + 1]) * weight
+                else:
+                    even[n_even] = even[n_even - 1]
+                    for at in range(n_odd):
+                        odd[at + 1] += (even[at] + even[at + 1]) * weight
+            for at in range(n_even):
+                if backward:
+                    row[2 * at] = even[at]
+                else:
+                    row[at] = even[at] * _GAIN
+            for at in range(n_odd):
+                if backward:
+                    row[2 * at + 1] = odd[at + 1]
+                else:
+                    details[at] = odd[at + 1] / _GAIN

@@ -12,6 +12,7 @@ import numpy as np
 
 from mlplatform.arrays import FloatArray, IntArray
 from mlplatform.codec.entropy import ByteArray
+from mlplatform.codec.inlining import inlined
 from mlplatform.dsp.jit import kernel
 
 PLANES = 40
@@ -119,7 +120,7 @@ def _largest_below(values: FloatArray, first: IntArray, following: IntArray, lar
             child = following[child]
 
 
-@kernel
+@inlined
 def _bit(data: ByteArray, at: int, one: bool) -> bool:
     """Set bit ``at`` if ``one``, and return it. Past the end every bit is 0."""
     if at >= 8 * len(data):
@@ -129,7 +130,7 @@ def _bit(data: ByteArray, at: int, one: bool) -> bool:
     return bool(data[at >> 3] & (128 >> (at & 7)))
 
 
-@kernel
+@inlined
 def _point(
     values: FloatArray, data: ByteArray, at: int, node: int, threshold: float, restored: FloatArray
 ) -> int:

@@ -1,10 +1,12 @@
 """Coding some leads at one step: wavelet bands, a rotation for each band, and adaptive contexts."""
 
 from dataclasses import dataclass
+from itertools import chain, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from mlplatform.arrays import FloatArray, IntArray
+from mlplatform.arrays import BoolArray, FloatArray, IntArray
 from mlplatform.codec import lifting, rotation, trellis
 from mlplatform.codec.entropy import (
     ByteArray,
@@ -15,6 +17,7 @@ from mlplatform.codec.entropy import (
     estimated_bits,
     require,
 )
+from mlplatform.codec.inlining import inlined
 from mlplatform.dsp.jit import kernel
 
 _SHORTEST_BAND = 8
@@ -33,7 +36,7 @@ class Subbands:
 
     components: FloatArray
     """``(n_leads, n_samples)``, each band rotated."""
-    rotations: list[list[IntArray] | None]
+    rotations: list[IntArray | None]
     """For each band; None keeps the rotation of the band before."""
 
     @classmethod
@@ -41,96 +44,111 @@ class Subbands:
         """``step`` need only be rough: it settles how much a rotation is worth."""
         levels = lifting.depth(leads.shape[1], _SHORTEST_BAND)
         components = lifting.forward(leads, levels)
-        rotations: list[list[IntArray] | None] = []
-        current: list[IntArray] = []
-        if not _rotates(len(leads)):
-            return cls(components, rotations)
-        for band in lifting.bands(leads.shape[1], levels):
+        rotations: list[IntArray | None] = []
+        current = np.zeros((0, len(leads)), dtype=np.int64)
+        for band in lifting.bands(leads.shape[1], levels) if _rotates(len(leads)) else []:
             values = components[:, band]
             own = rotation.fit(values, step)
-            stride = max(values.shape[1] // 2048, 1) | 1
-            before, after = (
-                stride * estimated_bits(rotation.apply(values[:, ::stride] / step, vectors)).sum()
-                for vectors in (current, own)
-            )
-            after += sum(estimated_bits(vector * 1.5).sum() + 1 for vector in own)
+            stride = max(values.shape[1] // 1024, 1) | 1
+            sample = values[:, ::stride] / step
+            before, after = (stride * estimated_bits(rotation.apply(sample, one)) for one in (current, own))
+            after += estimated_bits(own * 1.5) + len(own)
             rotations.append(own if after < before else None)
             current = own if after < before else current
             components[:, band] = rotation.apply(values, current)
         return cls(components, rotations)
 
-    def write(self, stream: Stream, step: float, beats: IntArray = NO_BEATS) -> None:
-        for vectors in self.rotations:
-            stream.put(0 if vectors is None else 1 + len(vectors))
-            if vectors:
-                stream.put(*np.concatenate(vectors))
-        length = self.components.shape[1]
-        indices = np.empty(self.components.shape, dtype=np.int64)
-        for band in lifting.bands(length, lifting.depth(length, _SHORTEST_BAND)):
-            for row, values in zip(indices, self.components, strict=True):
-                row[band] = trellis.quantise(values[band] / step)
+    def write(self, stream: Stream, step: float, beats: IntArray = NO_BEATS) -> "Quantised":
+        fields = [
+            [0] if vectors is None else [1 + len(vectors), *vectors[_in_use(*vectors.shape)].tolist()]
+            for vectors in self.rotations
+        ]
+        stream.put(*chain.from_iterable(fields))
+        indices = trellis.quantise(self.components, step, _edges(self.components.shape[1]))
         _code(stream, indices, beats)
+        return Quantised(indices, step, self.rotations)
+
+
+class Quantised(NamedTuple):
+    """What is stored, as the writer and the reader both come to know it."""
+
+    multiples: IntArray
+    step: float
+    rotations: list[IntArray | None]
+
+    def leads(self) -> FloatArray:
+        components, edges = self.multiples * self.step, _edges(self.multiples.shape[1]).tolist()
+        current = None
+        for vectors, start, stop in zip(self.rotations, edges, edges[1:], strict=False):
+            current = current if vectors is None else vectors
+            if current is not None and self.multiples[:, start:stop].any():
+                rotation.undo(components, start, stop, current)
+        return lifting.inverse(components, len(edges) - 2)
 
 
 def read(stream: Stream, shape: tuple[int, int], step: float, beats: IntArray = NO_BEATS) -> FloatArray:
     """The leads that :meth:`Subbands.write` wrote with the same step and beats."""
     n_leads, length = shape
-    levels = lifting.depth(length, _SHORTEST_BAND)
-    rotations: list[list[IntArray]] = [[]]
-    for _ in range(levels + 1):
-        count = stream.get(0, n_leads, "a rotation's size") if _rotates(n_leads) else 0
-        vectors = [_read_vector(stream, n_leads - first) for first in range(count - 1)]
-        rotations.append(vectors if count else rotations[-1])
+    rotations = [_read_rotation(stream, n_leads) for _ in _edges(length)[1:] if _rotates(n_leads)]
     multiples = np.zeros(shape, dtype=np.int64)
     _code(stream, multiples, beats)
-    components = multiples * step
-    for band, vectors in zip(lifting.bands(length, levels), rotations[1:], strict=True):
-        if multiples[:, band].any():
-            rotation.undo(components[:, band], vectors)
-    return lifting.inverse(components, levels)
+    return Quantised(multiples, step, rotations).leads()
 
 
 def _rotates(n_leads: int) -> bool:
     return 1 < n_leads <= rotation.MOST_LEADS
 
 
-def _read_vector(stream: Stream, length: int) -> IntArray:
-    limit = rotation.LARGEST_WEIGHT
-    vector = stream.get_many(length, -limit, limit, "a rotation's weight")
-    require(vector.any(), "a rotation's vector is zero")
-    return vector
+def _in_use(count: int, n_leads: int) -> BoolArray:
+    return np.arange(count)[:, None] <= np.arange(n_leads)
+
+
+def _edges(length: int) -> IntArray:
+    bands = lifting.bands(length, lifting.depth(length, _SHORTEST_BAND))
+    return np.array([0, *(band.stop for band in bands)])
+
+
+def _read_rotation(stream: Stream, n_leads: int) -> IntArray | None:
+    if not (count := stream.get(0, n_leads, "a rotation's size")):
+        return None
+    in_use, limit = _in_use(count - 1, n_leads), rotation.LARGEST_WEIGHT
+    vectors = np.zeros(in_use.shape, dtype=np.int64)
+    vectors[in_use] = stream.get_many(int(in_use.sum()), -limit, limit, "a rotation's weight")
+    require(vectors.any(axis=1).all(), "a rotation's vector is zero")
+    return vectors
 
 
 def _code(stream: Stream, values: IntArray, beats: IntArray) -> None:
     """Write trellis indices, or read them into zeros. Either way, they become multiples of the step."""
-    levels = lifting.depth(values.shape[1], _SHORTEST_BAND)
-    bands = lifting.bands(values.shape[1], levels)
+    edges = _edges(values.shape[1]).tolist()
+    levels = len(edges) - 2
     table, flags, fresh = contexts(_CONTEXTS), contexts(4), contexts(1)
-    stream.reserve(values.size + len(bands) * len(values))
-    for number, band in enumerate(bands):
-        level = min(levels + 1 - number, levels)
-        parent = bands[number - 1] if number > 1 else slice(0, 0)
-        phases = _phases(band.stop - band.start, level, beats)
+    phases, usual = np.zeros(values.shape[1], dtype=np.int64), np.empty((_PHASES, 2), dtype=np.int64)
+    stream.reserve(values.size + len(edges) * len(values))
+    for number, (start, stop) in enumerate(pairwise(edges)):
+        parent = (edges[number - 1], start) if number > 1 else (0, 0)
+        if len(beats):
+            _find_phases(phases[: stop - start], min(levels + 1 - number, levels), beats)
         table[:, 1] = fresh[0, 1]  # how signs follow one another differs from band to band
         _code_band(
-            stream.state, stream.data, table, flags, values, band.start, parent.start, parent.stop,
-            phases, np.empty((_PHASES, 2), dtype=np.int64),
-        )  # fmt: skip
+            stream.state, stream.data, table, flags, values, start, *parent, phases[: stop - start], usual
+        )
     stream.check()
 
 
-def _phases(count: int, level: int, beats: IntArray) -> IntArray:
-    """Where each coefficient lies in its heartbeat, since a QRS complex is busier than the rest."""
-    if not len(beats):
-        return np.zeros(count, dtype=np.int64)
-    times = ((2 * np.arange(count) + 1) << level) >> 1
-    # A beat's turn begins half-way from the beat before.
-    firsts = np.searchsorted(times, (beats[:-1] + beats[1:]) >> 1)
-    nearest = np.repeat(beats, np.diff(firsts, prepend=0, append=count))
-    return np.asarray(np.clip(((times - nearest) >> level) + _PHASES // 2, 0, _PHASES - 1))
-
-
 @kernel
+def _find_phases(phases: IntArray, level: int, beats: IntArray) -> None:
+    """Where each coefficient lies in its heartbeat, since a QRS complex is busier than the rest."""
+    beat = 0
+    for at in range(len(phases)):
+        time = ((2 * at + 1) << level) >> 1
+        # A beat's turn begins half-way from the beat before.
+        while beat + 1 < len(beats) and time >= (beats[beat] + beats[beat + 1]) >> 1:
+            beat += 1
+        phases[at] = min(max(((time - beats[beat]) >> level) + _PHASES // 2, 0), _PHASES - 1)
+
+
+@inlined
 def _size(values: IntArray, row: int, at: int) -> int:
     return min(abs(values[row, at]), 4096)
 

@@ -40,14 +40,12 @@ class TemplateCoder:
                 np.hstack([Subbands.of(residual, step).components, model.transformed(step).components])
             )
             model = beat_fitting.add_variations(model, residual, fs, step)
-        # The rest is taken from the model as the decoder will have it, so it is read back.
-        alone, model_code = Stream(), code_of(_MODEL_COARSENESS * step)
-        for each in (alone, stream):
-            each.put(model_code)
-            model.write(each, scale_of(model_code))
-            tones.write(each, hum, scale_of(model_code))
-        self._beats, known = _read_model(Stream(alone.finish()), shape)
-        self._rest = Subbands.of(leads - known, step)
+        model_code = code_of(_MODEL_COARSENESS * step)
+        stream.put(model_code)
+        model = model.write(stream, scale_of(model_code))
+        hum = tones.write(stream, hum, scale_of(model_code))
+        self._beats = model.beats
+        self._rest = Subbands.of(leads - _explained(model, hum, shape), step)
         self._stream = stream
         self.step = step
 
@@ -60,14 +58,14 @@ class TemplateCoder:
 
 
 def read(stream: Stream, shape: tuple[int, int]) -> FloatArray:
-    beats, known = _read_model(stream, shape)
-    return known + subbands.read(stream, shape, stream.get_scale("the step"), beats)
-
-
-def _read_model(stream: Stream, shape: tuple[int, int]) -> tuple[IntArray, FloatArray]:
     step = stream.get_scale("the model's step")
     model = BeatModel.read(stream, shape, step)
+    total = _explained(model, tones.read(stream, shape, step), shape)
+    return total + subbands.read(stream, shape, stream.get_scale("the step"), model.beats)
+
+
+def _explained(model: BeatModel, hum: list[tones.Tone], shape: tuple[int, int]) -> FloatArray:
     total = model.signal(shape)
-    for tone in tones.read(stream, shape, step):
+    for tone in hum:
         total += tone.signal(shape[1])
-    return model.beats, total
+    return total

@@ -1,4 +1,4 @@
-"""Mains hum and other steady tones, which wavelets code badly: a carrier with a slow envelope in each lead."""
+"""Mains hum and other steady tones, which wavelets code badly: a carrier, and a slow envelope a lead."""
 
 from dataclasses import dataclass
 
@@ -43,11 +43,15 @@ class Tone:
         return np.asarray((waves[:, 0] + waves[:, 1]).reshape(len(waves), -1)[:, :length])
 
 
-def write(stream: Stream, tones: list[Tone], step: float) -> None:
+def write(stream: Stream, tones: list[Tone], step: float) -> list[Tone]:
+    """Returns the tones as they will be read."""
     stream.put(len(tones))
+    stored = []
     for tone in tones:
         stream.put(tone.pitch, tone.span)
-        subbands.Subbands.of(tone.knots, step).write(stream, step)
+        knots = subbands.Subbands.of(tone.knots, step).write(stream, step).leads()
+        stored.append(Tone(tone.pitch, tone.span, knots))
+    return stored
 
 
 def read(stream: Stream, shape: tuple[int, int], step: float) -> list[Tone]:
@@ -71,7 +75,10 @@ def fit(leads: FloatArray, fs: float, step: float) -> list[Tone]:
     pieces = sliding_window_view(leads, size, axis=1)[:, firsts] * (taper / np.linalg.norm(taper) / step)
     power = np.square(np.abs(np.fft.rfft(pieces))).mean(axis=1).sum(axis=0)
     floor = np.median(sliding_window_view(np.pad(power, 10, mode="reflect"), 21), axis=1)
-    saved = np.convolve(np.log2((1 + 4 * power) / (1 + 4 * floor)), np.ones(3), "same") * length / size
+    # Wavelets would spread a tone over its whole band, which is about half an octave to either side.
+    spread = np.maximum(0.5 * np.arange(len(power)), 3)
+    excess = np.convolve(np.maximum(power - floor, 0), np.ones(3), "same")
+    saved = spread * np.log2(1 + 4 * excess / spread / (1 + 4 * floor)) * length / size
     peaks = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]))
     peaks = peaks[(power[peaks] > 3 * floor[peaks]) & (saved[peaks] > 100 + 20 * len(leads))]
     chosen: list[int] = []

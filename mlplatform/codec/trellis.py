@@ -8,6 +8,7 @@ import numpy as np
 
 from mlplatform.arrays import FloatArray, IntArray
 from mlplatform.codec.entropy import ByteArray
+from mlplatform.codec.inlining import inlined
 from mlplatform.dsp.jit import kernel
 
 NEXT_STATE = np.array([[0, 2], [5, 7], [1, 3], [6, 4], [2, 0], [4, 6], [3, 1], [7, 5]])
@@ -17,25 +18,64 @@ NEXT_STATE = np.array([[0, 2], [5, 7], [1, 3], [6, 4], [2, 0], [4, 6], [3, 1], [
 _WAYS_IN = np.argsort(NEXT_STATE.ravel(), kind="stable").reshape(8, 2)
 _BIT_PRICE = 0.25
 """The squared error, in steps, that one bit is worth."""
-_NEIGHBOURS = np.where(np.arange(17) == 8, 0.5, 0.7 ** np.abs(np.arange(-8, 9)))
+_NEARNESS = 0.7
+"""A value is expected to be as large as its neighbours, each of which counts this much of the one before."""
+_PRICES_A_STEP = 256
 
 
-def quantise(values: FloatArray) -> IntArray:
-    """The indices for ``values``, which are in steps. The path starts in state 0."""
-    indices = np.zeros(len(values), dtype=np.int64)
-    sizes = np.abs(values)
-    if np.square(np.maximum(sizes - 1.5, 0)).sum() <= 1:
-        return indices
-    expected = np.convolve(np.maximum(sizes - 0.5, 0), _NEIGHBOURS / _NEIGHBOURS.sum())[8:-8] + 0.005
-    # Bits are priced as if each step further from zero were less likely by `decay`.
+def _prices() -> FloatArray:
+    """By the root of the expected size: the price of each step from zero, and the surcharge in odd states.
+
+    Bits are priced as if each step further from zero were less likely by a constant factor.
+    """
+    expected = np.square((np.arange(16 * _PRICES_A_STEP) + 0.5) / _PRICES_A_STEP)
     decay = expected / (1 + expected)
-    slopes = -_BIT_PRICE * np.log2(decay)
-    odd_prices = _BIT_PRICE * np.log2(1 + 2 * decay * (1 - decay) / (1 + decay * decay))
-    _search(sizes, slopes, odd_prices, np.empty(len(values), dtype=np.uint8), np.zeros((3, 8)), indices)
-    return np.where(values < 0, -indices, indices)
+    surcharge = np.log2(1 + 2 * decay * (1 - decay) / (1 + decay * decay))
+    return _BIT_PRICE * np.column_stack([-np.log2(decay), surcharge])
+
+
+_PRICES = _prices()
+
+
+def quantise(values: FloatArray, step: float, edges: IntArray) -> IntArray:
+    """The indices for each row of ``values``. A path starts in state 0 at each of ``edges`` but the last."""
+    indices, longest = np.zeros(values.shape, dtype=np.int64), int(np.diff(edges).max())
+    scratch = np.empty((2, longest)), np.empty(longest, dtype=np.uint8), np.empty((3, 8))
+    _quantise(values, 1 / step, edges, _PRICES, *scratch, indices)
+    return indices
 
 
 @kernel
+def _quantise(
+    values: FloatArray, scale: float, edges: IntArray, prices: FloatArray, rows: FloatArray, choices: ByteArray,
+    work: FloatArray, indices: IntArray,
+) -> None:  # fmt: skip
+    for row in range(len(values)):
+        for band in range(len(edges) - 1):
+            given, found = (
+                values[row, edges[band] : edges[band + 1]],
+                indices[row, edges[band] : edges[band + 1]],
+            )
+            sizes, expected, excess = rows[0, : len(given)], rows[1], 0.0
+            for at in range(len(given)):
+                sizes[at] = abs(given[at]) * scale
+                excess += max(sizes[at] - 1.5, 0.0) * max(sizes[at] - 1.5, 0.0)
+            if excess <= 1:
+                continue
+            before = after = 0.0
+            for at in range(len(given)):
+                own = max(sizes[at] - 0.5, 0.0) + 0.005
+                expected[at] = before + 0.5 * own
+                before = _NEARNESS * (before + own)
+            for at in range(len(given) - 1, -1, -1):
+                expected[at] = (expected[at] + after) * (1 / (0.5 + 2 * _NEARNESS / (1 - _NEARNESS)))
+                after = _NEARNESS * (after + max(sizes[at] - 0.5, 0.0) + 0.005)
+            _search(sizes, expected, prices, choices, work, found)
+            for at in range(len(given)):
+                found[at] = -found[at] if given[at] < 0 else found[at]
+
+
+@inlined
 def _nearest(size: float, slope: float, offer: int) -> int:
     """The best index for an offer: 2 if the state is odd, plus the index's parity."""
     odd, parity = offer >> 1, offer & 1
@@ -44,17 +84,22 @@ def _nearest(size: float, slope: float, offer: int) -> int:
 
 @kernel
 def _search(
-    sizes: FloatArray, slopes: FloatArray, odd_prices: FloatArray, choices: ByteArray, work: FloatArray,
+    sizes: FloatArray, expected: FloatArray, prices: FloatArray, choices: ByteArray, work: FloatArray,
     indices: IntArray,
 ) -> None:  # fmt: skip
-    """Viterbi's search. Rows 0 and 1 of ``work`` take turns as the states' costs; row 2 prices the offers."""
-    for state in range(1, 8):
-        work[0, state] = np.inf
+    """Viterbi's search. Rows 0 and 1 of ``work`` take turns as the states' costs; row 2 prices the offers.
+
+    Each of ``expected`` is replaced by its price of a step, for the way back.
+    """
+    for state in range(8):
+        work[0, state] = np.inf if state else 0.0
     for at in range(len(sizes)):
-        now, size, slope, chosen = at & 1, sizes[at], slopes[at], 0
+        priced = int(min(np.sqrt(expected[at]) * _PRICES_A_STEP, len(prices) - 1.0))
+        now, size, slope, surcharge, chosen = at & 1, sizes[at], prices[priced, 0], prices[priced, 1], 0
+        expected[at] = slope
         for offer in range(4):
             level = max(2 * _nearest(size, slope, offer) - (offer >> 1), 0)
-            work[2, offer] = (size - level) * (size - level) + slope * level + (offer >> 1) * odd_prices[at]
+            work[2, offer] = (size - level) * (size - level) + slope * level + (offer >> 1) * surcharge
         for state in range(8):
             one, other = _WAYS_IN[state, 0], _WAYS_IN[state, 1]
             by_one = work[now, one >> 1] + work[2, one & 3]
@@ -69,4 +114,4 @@ def _search(
     for at in range(len(sizes) - 1, -1, -1):
         way = _WAYS_IN[best, (np.int64(choices[at]) >> best) & 1]
         best = way >> 1
-        indices[at] = _nearest(sizes[at], slopes[at], way & 3)
+        indices[at] = _nearest(sizes[at], expected[at], way & 3)
