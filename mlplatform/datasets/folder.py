@@ -51,13 +51,11 @@ def open_folder(folder: Path, *, fs: float | None, channel: str | None, units: s
         warn(f"{folder}: left out {len(unused)} file(s) that are {why}: {_few(unused, folder)}.")
     entries = []
     for source in sorted(sources, key=lambda source: source.name):
-        options = {
-            "fs": source.fs or fs,
-            "channel": source.channel or channel,
-            "units": source.units or units,
-        }
+        source = replace(
+            source, fs=source.fs or fs, channel=source.channel or channel, units=source.units or units
+        )
         subject = source.subject or source.name
-        entries.append(Entry(source.name, subject, replace(source, subject=subject, **options).load))
+        entries.append(Entry(source.name, subject, replace(source, subject=subject).load))
     read = _files(sources, files, manifest)
     if known is None:
         credit = "; ".join(dict.fromkeys(one.credit for one in databases if one))

@@ -146,7 +146,8 @@ def _choose(contents: Contents, reader: Reader, names: list[str], kinds: list[Ki
     # There is no choice to make where the others are silent, count time, or repeat this one, as in stereo.
     different: dict[int, FloatArray] = {}
     for at in candidates[:8] if best == Kind.UNKNOWN else []:
-        steps = np.diff(values := _glance(reader, at, contents.channels[at].n_samples))
+        values = _glance(reader, at, contents.channels[at].n_samples)
+        steps = np.diff(values := values / (np.abs(values).max(initial=0) or 1))
         copies = (
             len(other) == len(values) and np.corrcoef(other, values)[0, 1] > _SAME_SIGNAL
             for other in different.values()

@@ -21,8 +21,8 @@ _LEAD = re.compile(
 _LEAD_II = re.compile(r"(?:^|[^a-z]|ml|lead|ecg|ekg|^d)ii(?![a-z])")
 _SOUND = re.compile(r"pcg|phono|heart ?sound")
 _NOT_A_WAVEFORM = re.compile(
-    r"imp[eé]d|quality|status|marker|event|trigger|label|annot|comment|note|symbol|stage|batter|lead ?off|rate|bpm|peak|"
-    r"(?<![a-z])(?:hr|rri?|ibi|nseq|class|flag|id|subject|patient)(?![a-z])"
+    r"imp[eé]d|quality|status|marker|event|trigger|label|annot|comment|note|symbol|stage|batter|"
+    r"lead ?off|rate|bpm|peak|(?<![a-z])(?:hr|rri?|ibi|nseq|class|flag|id|subject|patient)(?![a-z])"
 )
 _OTHER_SIGNAL = re.compile(
     r"eeg|eog|emg|resp|pleth|ppg|spo2|sao2|pulse|flow|snor|thora|abdo|chin|temp|gyro|pressure|position|"

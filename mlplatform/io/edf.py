@@ -153,4 +153,4 @@ def _runs(header: Header, onsets_s: FloatArray, fastest_hz: float) -> tuple[IntA
 def _missing(notes: list[tuple[float, float, str]], label: str, fs: float) -> IntArray:
     texts = (MISSING, f"{MISSING}@@{label}")
     spans_s = [(onset_s, onset_s + duration_s) for onset_s, duration_s, text in notes if text in texts]
-    return np.rint(np.reshape(spans_s, (-1, 2)) * fs).astype(np.int64)
+    return np.asarray(np.rint(np.reshape(spans_s, (-1, 2)) * fs), dtype=np.int64)

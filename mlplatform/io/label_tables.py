@@ -122,6 +122,10 @@ def read_labels(path: Path, recording: Recording, start: datetime | None, names:
     if not table.rows:
         raise InputError(f"{path} has no labels for {recording.name}. Add them, or take the recording out.")
     labels = table.column("label")
+    if table.places.keys() == {"record", "label"} and len(table.rows) == 1:
+        if len(table.headings) > 2:
+            raise InputError(f"{path} gives each file a class, and has more columns. Rename it manifest.csv.")
+        return Marks.of([0], duration_s=recording.duration_s, text=labels)
     if not table.places.keys() & set(_TIMES):
         if (
             len(table.headings) > 1
@@ -140,9 +144,8 @@ def read_labels(path: Path, recording: Recording, start: datetime | None, names:
             )
         return marks
     if "" in labels:
-        warn(
-            f"{path}: left out {labels.count('')} row(s) without a label, the first at line {table.rows[labels.index('')][0]}."
-        )
+        line = table.rows[labels.index("")][0]
+        warn(f"{path}: left out {labels.count('')} row(s) without a label, the first at line {line}.")
     onset_s, duration_s = _spans(table, recording, start)
     named = np.array(labels) != ""
     return Marks.of(onset_s[named], duration_s=duration_s[named], text=np.array(labels)[named])

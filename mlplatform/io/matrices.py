@@ -2,7 +2,6 @@
 
 import math
 import re
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,14 +14,12 @@ from mlplatform.arrays import FloatArray
 from mlplatform.errors import InputError
 from mlplatform.io import limits
 from mlplatform.io.contents import Channel, Contents, InMemory
+from mlplatform.io.mat_file import read_variables
 from mlplatform.io.text_files import read_lines
 from mlplatform.recording import Adc
 
-_NUMERIC = re.compile(r"double|single|u?int\d+")
 _RATE_NAMES = ("fs", "srate", "samplerate", "sample_rate", "sampling_rate", "sfreq")
 _TIME_NAMES = ("t", "tm", "time")
-_MOST_MAT_VALUES = 500_000_000
-_BEST_DEFLATE_RATIO = 1032
 _ATM_INVALID = -32768
 _DECIMAL = r"[-+]?\d+\.?\d*(?:[eE][-+]?\d{1,2})?"
 
@@ -70,7 +67,7 @@ def open_npy(path: Path, fs: float | None) -> Contents:
 
 
 def open_mat(path: Path, fs: float | None) -> Contents:
-    variables = _variables(path)
+    variables = read_variables(path)
     rates = [value for name, value in variables.items() if name.lower() in _RATE_NAMES and value.size == 1]
     rate = float(rates[0].real.item()) if rates else None
     arrays = {
@@ -90,33 +87,6 @@ def open_mat(path: Path, fs: float | None) -> Contents:
     shorter = [name for name, table in tables.items() if len(table) < longest]
     notes = [f"Left out, since they are shorter than the signal: {', '.join(shorter)}."] if shorter else []
     return Contents([path], held, InMemory(columns), notes=notes)
-
-
-def _variables(path: Path) -> dict[str, Any]:
-    from scipy.io import matlab
-
-    try:
-        with path.open("rb") as file:
-            listed = matlab.whosmat(file)
-            shapes = {name: shape for name, shape, kind in listed if _NUMERIC.fullmatch(kind)}
-            claimed = sum(math.prod(map(int, shape)) for shape in shapes.values())
-            limits.check_allowance(path, claimed)
-            packing = _BEST_DEFLATE_RATIO if matlab.matfile_version(file)[0] else 1
-            if claimed > min(_MOST_MAT_VALUES, packing * path.stat().st_size):
-                raise InputError(
-                    f"{path} claims {claimed:,} values, which is more than it holds or than the limit of "
-                    f"{_MOST_MAT_VALUES:,} for MAT. Copy it again, or export it as WFDB, EDF or NPY."
-                )
-            loaded = matlab.loadmat(file, variable_names=list(shapes))
-            return {name: np.asarray(loaded[name]) for name in shapes}
-    except NotImplementedError as error:
-        raise InputError(f"{path} is a MATLAB 7.3 file. Save it again with save(..., '-v7').") from error
-    except InputError:
-        raise
-    except (matlab.MatReadError, ValueError, TypeError, LookupError, OSError, zlib.error) as error:
-        raise InputError(
-            f"{path} is cut short, damaged or not a MATLAB file. Copy or save it again."
-        ) from error
 
 
 def _physiobank(path: Path, info: Path, counts: Any) -> Contents:

@@ -177,7 +177,7 @@ def _first_row(path: Path, lines: list[str], separator: str, rows: list[list[str
         if alike and not _is_numbered_heading(row, below):
             return at
         # Below the headings, or among numbers, a cell such as "about 0.1" is a spoilt sample.
-        spoilt = len(row) == len(below) <= len(above) and re.search(r"^[^:=]*\d\W*$", row[0])
+        spoilt = len(row) == len(below) <= len(above) and bool(re.search(r"^[^:=]*\d\W*$", row[0]))
         spoilt = spoilt and is_known_heading(above[0]) and _cell_holds(below[0]) != "text"
         if (spoilt or kinds.count("number") > max(len(kinds) / 2, 1)) and not is_known_heading(
             row[0] or "index"

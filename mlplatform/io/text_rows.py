@@ -185,11 +185,11 @@ class Rows:
                 "line; if its commas are decimal marks, save the file with semicolons between cells."
             )
         column = self.columns[row.index(None)]
+        place += f", column {column.name or column.place + 1}"
+        wanted = "time" if column.holds == "clock" else "number"
+        fix = "or delete the line" if self.timed and column is first else "or write NaN for a missing sample"
         self._footer.append(
-            InputError(
-                f"{place}, column {column.name or column.place + 1}: {shown(padded[column.place])} is not a {'time' if column.holds == 'clock' else 'number'}. "
-                "Mend it, or leave the cell empty for a missing sample."
-            )
+            InputError(f"{place}: {shown(padded[column.place])} is not a {wanted}. Mend it, {fix}.")
         )
         if row[0] is not None or len(self._footer) > _LONGEST_FOOTER:
             raise self._footer[0]

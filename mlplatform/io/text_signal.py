@@ -78,8 +78,12 @@ def _refuse_spans(path: Path, layout: Layout) -> None:
             raise InputError(f"{path} is a table of labelled spans. Name the recording that it describes.")
 
 
+def _steps(column: Column) -> FloatArray:
+    return np.diff(column.first_values[np.isfinite(column.first_values)])
+
+
 def _rises(column: Column) -> bool:
-    steps = np.diff(column.first_values[np.isfinite(column.first_values)])
+    steps = _steps(column)
     return (
         column.holds == "number"
         and len(steps) > 0
@@ -102,7 +106,7 @@ def _time_column(layout: Layout) -> Column | None:
         *(one for one in columns if one.holds == "clock" and (is_time(one.name) or not one.name)),
         *(one for one in timely if len(one.name) > 1),
         *(one for one in columns if one.holds == "clock"),
-        *sorted(unnamed[: len(columns) - 1], key=lambda one: np.nanmedian(np.diff(one.first_values)) == 1),
+        *sorted(unnamed[: len(columns) - 1], key=lambda one: np.median(_steps(one)) == 1),
     )
     return ranked[0] if ranked else None
 
@@ -116,7 +120,8 @@ def _signal_columns(path: Path, layout: Layout, time: Column | None) -> tuple[li
                 f"{path}, line {len(layout.preamble) + 1}: the rows have more cells than there are headings. Name "
                 "every column; if its commas are decimal marks, save the file with semicolons between cells."
             )
-    signals, others = [], []
+    signals: list[Column] = []
+    others: list[Column] = []
     for one in layout.columns:
         counts_time = (is_time(one.name) and len(one.name) > 1) or (
             (is_counter(one.name) or is_time(one.name)) and _rises(one)
@@ -182,7 +187,7 @@ def _stamps_s(times: FloatArray | None, intervals: FloatArray) -> FloatArray | N
     """The times beside RR intervals, in the unit that makes them pass about as fast as beats do."""
     if times is None or len(times) < 2 or np.all(np.diff(times) == 1):
         return None
-    beats = max(np.count_nonzero(intervals > 0), 1)
+    beats = max(int(np.count_nonzero(intervals > 0)), 1)
     per_beat = np.percentile(np.diff(times), 90) * len(times) / beats
     return next((times * unit_s for unit_s in _UNIT_NAMES if 0.1 < per_beat * unit_s < 30), None)
 

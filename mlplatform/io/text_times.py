@@ -95,7 +95,9 @@ class Clock:
 
         def each(name: str, meaning: Any) -> FloatArray:
             coded = text(name).dictionary_encode()
-            return np.array([meaning(word) for word in coded.dictionary.to_pylist()], float)[coded.indices]
+            return np.array([meaning(word) for word in coded.dictionary.to_pylist()], float).take(
+                coded.indices
+            )
 
         hour, minute, second = value("hour"), value("minute"), value("second")
         half = each("half", lambda word: {"a": 0, "p": 12}.get(word[:1].lower(), -1))

@@ -86,7 +86,7 @@ def read_annotations(path: Path, fs: float) -> Marks:
 
 def _parse(data: bytes) -> tuple[list[int], list[int], dict[int, str]]:
     """Each mark's sample and code, and the notes by mark."""
-    words = memoryview(np.frombuffer(data, "<u2", len(data) // 2).astype(np.uint16)).cast("B").cast("H")
+    words = memoryview(np.frombuffer(data, "<u2", len(data) // 2).astype(np.uint16).tobytes()).cast("H")
     samples: list[int] = []
     codes: list[int] = []
     notes: dict[int, str] = {}

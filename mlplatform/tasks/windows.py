@@ -1,5 +1,6 @@
 """Fixed windows with the user's own classes."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,6 +11,9 @@ from mlplatform.errors import InputError, warn
 from mlplatform.recording import BEAT_SYMBOLS, Recording
 from mlplatform.segments import Segments
 from mlplatform.tasks.task import UNSCORABLE, USABLE_SHARE, Task, by_trust, grid, no_labels
+
+_Span = tuple[int, int, str]
+"""First sample, end and label."""
 
 
 @dataclass(frozen=True)
@@ -59,9 +63,26 @@ class Windows(Task):
         return Segments.of(prepared, at, at + length), np.array(labels, dtype=np.str_)
 
 
-def _labelled_spans(recording: Recording) -> list[tuple[int, int, str]]:
+def _joined(spans: Iterable[_Span]) -> list[_Span]:
+    """Spans of one label that touch are one, so that labels given second by second still fill windows."""
+    joined: list[_Span] = []
+    latest: dict[str, int] = {}
+    for start, stop, label in spans:
+        at = latest.get(label.casefold())
+        if at is not None and start <= joined[at][1] + 1:
+            joined[at] = (joined[at][0], max(joined[at][1], stop), joined[at][2])
+        else:
+            latest[label.casefold()] = len(joined)
+            joined.append((start, stop, label))
+    return joined
+
+
+def _labelled_spans(recording: Recording) -> list[_Span]:
     for marks in by_trust(recording):
         named = (marks.text != "") & ~np.isin(marks.symbol, BEAT_SYMBOLS)
+        # A comment beside WFDB's rhythm marks, such as MISSB, is no rhythm and does not end one.
+        if (rhythms := named & (marks.symbol == "+")).any():
+            named = rhythms
         if not named.any():
             continue
         start, duration = marks.sample[named], marks.duration[named]
@@ -69,11 +90,11 @@ def _labelled_spans(recording: Recording) -> list[tuple[int, int, str]]:
         # WFDB writes a rhythm as "(AFIB".
         pairs = zip(marks.text[named].tolist(), marks.symbol[named].tolist(), strict=True)
         labels = [(text.lstrip("(") if symbol == "+" else text).strip() for text, symbol in pairs]
-        return [
+        return _joined(
             (max(int(first), 0), min(int(last), recording.n_samples), label)
             for first, last, label in zip(start, stop, labels, strict=True)
             if label and label.lower() != UNSCORABLE
-        ]
+        )
     raise no_labels(
         recording, "labels", "Give its class, or a table of spans and labels, in the folder's manifest.csv."
     )

@@ -80,10 +80,26 @@ def test_an_array_either_way_round_needs_its_rate(tmp_path, ecg, name, turned, d
     np.testing.assert_allclose(read(tmp_path / name, fs=360, units="uV").samples, np.c_[ecg, ecg])
 
 
-def test_a_mat_file_may_state_its_rate(tmp_path, ecg):
-    scipy.io.savemat(tmp_path / "a.mat", {"ecg": ecg, "Fs": 360, "t": np.arange(len(ecg)) / 360})
+@pytest.mark.parametrize("options", [{}, {"do_compression": True}, {"format": "4"}])
+def test_a_mat_file_may_state_its_rate_among_other_variables(tmp_path, ecg, options):
+    variables = {"patient": "Jane Roe", "ecg": ecg, "Fs": 360.0, "t": np.arange(len(ecg)) / 360}
+    scipy.io.savemat(tmp_path / "a.mat", variables, **options)
     recording = read(tmp_path / "a.mat")
     assert (recording.fs, recording.channels) == (360, ("ecg",))
+    np.testing.assert_array_equal(recording.signal, ecg)
+
+
+@pytest.mark.parametrize(
+    ("at", "patch", "message"),
+    [(177, b"B", "damaged"), (167, b"\x7f", "limit for MAT"), (125, b"\2", "-v7")],
+)
+def test_a_damaged_mat_file_is_refused(tmp_path, ecg, at, patch, message):
+    scipy.io.savemat(tmp_path / "a.mat", {"ecg": ecg})
+    with (tmp_path / "a.mat").open("r+b") as file:
+        file.seek(at)
+        file.write(patch)
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / "a.mat", fs=360)
 
 
 class Witness:
