@@ -3,9 +3,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+import wfdb
 from hypothesis import settings
 
 from mlplatform.cli.main import run
+from mlplatform.datasets import simulate
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -35,6 +37,27 @@ def own_store(tmp_path_factory):
         patch.setenv("MLPLATFORM_RUNS", str(home / "mlruns"))
         patch.delenv("MLFLOW_TRACKING_URI", raising=False)
         yield
+
+
+@pytest.fixture(scope="session")
+def subjects(tmp_path_factory):
+    """A folder of WFDB records: four simulated subjects, 2 minutes each, with labelled beats."""
+    folder = tmp_path_factory.mktemp("subjects")
+    for seed in range(4):
+        recording = simulate(seed, duration_s=120, ectopy=3)
+        beats, name = recording.annotations["atr"], recording.name
+        wfdb.wrsamp(name, 250, ["mV"], ["II"], recording.samples, fmt=["16"], write_dir=str(folder))
+        wfdb.wrann(name, "atr", beats.sample, beats.symbol.tolist(), write_dir=str(folder))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def quick_recipe(tmp_path_factory):
+    path = tmp_path_factory.mktemp("recipes") / "quick.yaml"
+    path.write_text(
+        "task: arrhythmia\nfeatures: [relative_rr, relative_shape]\nclassifier: logistic\nfolds: 2\n"
+    )
+    return path
 
 
 class Result(NamedTuple):

@@ -77,7 +77,11 @@ class Batch(Generic[Item]):
             try:
                 result = self._work(file)
             except InputError as error:
-                message = str(error) if file.stem in str(error) else f"{file}: {error}"
+                # A record such as 100 must not pass for named in "100 Hz is too low".
+                named = re.search(
+                    rf"(^|[/\\ ]){re.escape(file.stem)}(\.\w|[:,]| (has|is|holds)\b)", str(error)
+                )
+                message = str(error) if named else f"{file}: {error}"
                 if not several:
                     raise InputError(message) from error
                 complain(message)

@@ -10,6 +10,10 @@ class DetectedBeats(EvaluationStage):
     """What a user of ``predict`` gets: missed and false beats count against the scores."""
 
     def run(self, held_out: HeldOut) -> Findings:
+        if not any(recording.has_waveform for recording in held_out.recordings()):
+            return Findings(
+                "With detected beats", "The recordings have no waveform to detect beats in.", pd.DataFrame()
+            )
         annotated, detected = held_out.score(lambda same: same), held_out.score(_without_beats)
         key = held_out.headline
         shown = dict.fromkeys([key, "kappa", "balanced_accuracy", "macro_f1", "roc_auc", "unscorable_share"])
@@ -20,6 +24,10 @@ class DetectedBeats(EvaluationStage):
         summary = (
             f"With detected beats {key} is {detected[key]:.3f}, against {annotated[key]:.3f} with annotated."
         )
+        if "roc_auc" in detected:
+            summary += f" AUC is {detected['roc_auc']:.3f}, against {annotated['roc_auc']:.3f}."
+        if key == "jk":
+            summary += f" F1 is {detected['f1_S']:.3f} for S and {detected['f1_V']:.3f} for V."
         if "missed_beats" in detected:
             summary += f" {detected['missed_beats']:.0f} beats were missed and {detected['false_beats']:.0f} were false."
         return Findings("With detected beats", summary, table, metrics=detected)

@@ -50,6 +50,9 @@ class Findings:
     charts: tuple[Chart, ...] = ()
     metrics: Mapping[str, float] = field(default_factory=dict)
 
+    def for_manifest(self) -> dict[str, object]:
+        return {"title": self.title, "summary": self.summary, "metrics": dict(self.metrics)}
+
 
 class EvaluationStage(BaseModel, ABC):
     """An entry under a recipe's ``evaluate``. Its fields are the entry's parameters."""

@@ -3,6 +3,7 @@
 A run is opened only once its work is done, so a mistake or an interruption before then leaves no run behind.
 """
 
+import io
 import json
 import math
 import re
@@ -10,7 +11,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 from typing import Any
 
@@ -67,9 +68,10 @@ def track(training: Training, model_path: Path, report_path: Path) -> str:
             warnings.simplefilter("ignore")
             copy = Path(scratch, f"{safe_key(model.name)}.model")
             copy.write_bytes(model_path.read_bytes())
-            mlflow.pyfunc.log_model(
-                name="model", registered_model_name=copy.stem, **pyfunc.flavour(model, copy)
-            )
+            with redirect_stderr(io.StringIO()):  # it prints the registry's doings, past its logging level
+                mlflow.pyfunc.log_model(
+                    name="model", registered_model_name=copy.stem, **pyfunc.flavour(model, copy)
+                )
     return run_id
 
 

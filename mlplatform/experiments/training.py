@@ -48,6 +48,8 @@ class Training:
     chosen: list[dict[str, Any]]
     notes: list[str]
     started: float
+    held_out: HeldOutSubjects
+    """It has the folds' classifiers only where evaluation stages needed them."""
     findings: dict[str, Findings] = field(default_factory=dict)
 
 
@@ -65,9 +67,13 @@ def train(
     with noted(repeat=True) as notes:
         plan, table, folds = lay_out(recipe, dataset, workers)
         everything = [] if plan.fixed else [(np.arange(len(table.rows)), np.arange(0))]
-        keep = bool(stages or plan.fixed)
         tested = validate(
-            extraction.pipeline[-1], table, folds + everything, workers, keep=keep, importance=True
+            extraction.pipeline[-1],
+            table,
+            folds + everything,
+            workers,
+            keep=bool(stages or plan.fixed),
+            importance=True,
         )
         found = audit(table.rows, table.values, folds)
         for caution in found.cautions if plan.protocol != protocols.LEAKY else ():
@@ -92,10 +98,7 @@ def train(
             "metrics": scores,
             "interval": interval,
             "notes": notes,
-            "findings": {
-                name: {"title": own.title, "summary": own.summary, "metrics": dict(own.metrics)}
-                for name, own in findings.items()
-            },
+            "findings": {name: own.for_manifest() for name, own in findings.items()},
         }
     }
     shuffled = {
@@ -116,6 +119,7 @@ def train(
         chosen=tested.chosen,
         notes=notes,
         started=started,
+        held_out=held_out,
         findings=findings,
     )
 

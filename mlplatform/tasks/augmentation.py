@@ -4,16 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mlplatform.arrays import FloatArray, IntArray, StrArray
+from mlplatform.arrays import BoolArray, FloatArray, IntArray, StrArray
 from mlplatform.io.channels import Kind, kind
 from mlplatform.recording import Annotations, Recording
 from mlplatform.tasks.arrhythmia import annotated_beats
 
 # Beats are cut apart after the T wave and before the next P wave.
 _CUT_AFTER_S, _CUT_SHARE = 0.39, 0.55
+_P_FROM_S, _P_TO_S = 0.28, 0.07
+_SHORTEST_RR_S = 0.3
 _FEWEST_ECTOPIC = 10
-_QRS_BEFORE_S, _T_AFTER_S = 0.1, 0.42
-_FIBRILLATING_BEATS = 400
+_SIMULATED_BEATS = 400
 
 
 def other_lead(recording: Recording) -> Recording | None:
@@ -29,21 +30,12 @@ def frequent_ectopy(recording: Recording) -> Recording | None:
 
     Patient-relative features lean on the normal beats being the many. Here they are not.
     """
-    beats, labels = annotated_beats(recording)
-    inside = (beats >= 0) & (beats < recording.n_samples)
-    beats, labels = beats[inside], labels[inside]
-    ectopic = np.isin(labels, ["S", "V", "F"])
-    if ectopic[1:-1].sum() < _FEWEST_ECTOPIC or not recording.has_waveform:
+    beats = _Beats(recording)
+    ectopic = np.isin(beats.labels, ["S", "V", "F"])
+    if ectopic.sum() < _FEWEST_ECTOPIC:
         return None
-    kept = 1 + np.flatnonzero(ectopic[:-2] | ectopic[1:-1] | ectopic[2:])
-    cuts = beats[:-1] + np.minimum(_CUT_AFTER_S * recording.fs, _CUT_SHARE * np.diff(beats)).astype(np.int64)
-    starts, stops = cuts[kept - 1], cuts[kept]
-    signal = recording.signal
-    # Each piece starts at the level where the one before would have gone on.
-    lifts = np.r_[0, np.cumsum(np.nan_to_num(signal[stops[:-1]] - signal[starts[1:]]))]
-    pieces = [signal[start:stop] + lift for start, stop, lift in zip(starts, stops, lifts, strict=True)]
-    moved = beats[kept] + np.cumsum(stops - starts) - stops
-    return _copy(recording, np.concatenate(pieces), moved, labels[kept])
+    kept = np.flatnonzero(np.convolve(ectopic, np.ones(3), "same"))
+    return beats.rearranged(kept, beats.rr_s[kept], beats.labels[kept], np.ones(len(kept), dtype=bool))
 
 
 def fibrillation(recording: Recording) -> Recording | None:
@@ -51,38 +43,63 @@ def fibrillation(recording: Recording) -> Recording | None:
 
     Its conducted beats are often early, and none of them is ectopic. Few annotated subjects show that.
     """
-    beats, labels = annotated_beats(recording)
-    fs = recording.fs
-    offsets = np.arange(round(-_QRS_BEFORE_S * fs), round(_T_AFTER_S * fs))
-    whole = (np.diff(beats, append=0) > (_T_AFTER_S + _QRS_BEFORE_S) * fs) & (beats + offsets[0] >= 0)
-    whole &= np.isin(labels, ["N", "V"]) & (beats + offsets[-1] < recording.n_samples)
-    if whole.sum() < _FIBRILLATING_BEATS // 4 or not recording.has_waveform:
+    beats = _Beats(recording)
+    suitable = np.flatnonzero(np.isin(beats.labels, ["N", "V"]))
+    if len(suitable) < _SIMULATED_BEATS // 4:
         return None
-    rng = np.random.default_rng(beats[:: len(beats) // 8].clip(0))
-    first = rng.integers(max(whole.sum() - _FIBRILLATING_BEATS, 0) + 1)
-    chosen = np.flatnonzero(whole)[first : first + _FIBRILLATING_BEATS]
-    waves = np.nan_to_num(recording.signal[beats[chosen, None] + offsets])
-    waves -= np.linspace(waves[:, 0], waves[:, -1], len(offsets), axis=1)
-    rr_s = 0.3 + rng.uniform(0.2, 0.7) * rng.lognormal(0, rng.uniform(0.25, 0.45), len(chosen)).clip(max=3)
-    rr_s = np.where(
-        labels[chosen] == "V", (beats[chosen] - beats[chosen - 1]).clip(0.3 * fs, 2 * fs) / fs, rr_s
+    # Seeded by the recording, so that its copy can be cached.
+    rng = np.random.default_rng(beats.seed)
+    first = rng.integers(max(len(suitable) - _SIMULATED_BEATS, 0) + 1)
+    chosen = suitable[first : first + _SIMULATED_BEATS]
+    labels = beats.labels[chosen]
+    waits = rng.uniform(0.2, 0.7) * rng.lognormal(0, rng.uniform(0.25, 0.45), len(chosen)).clip(max=3)
+    rr_s = np.where(labels == "V", beats.rr_s[chosen], _SHORTEST_RR_S + waits)
+    copy = beats.rearranged(chosen, rr_s, labels, labels == "V")
+    phase = (
+        2 * np.pi * np.cumsum(rng.normal(rng.uniform(5, 8), 0.5 * np.sqrt(copy.fs), copy.n_samples)) / copy.fs
     )
-    moved = np.rint(np.cumsum(rr_s) * fs).astype(np.int64)
-    n_samples = moved[-1] + round(fs)
-    phase = 2 * np.pi * np.cumsum(rng.normal(rng.uniform(5, 8), 0.5 * np.sqrt(fs), n_samples)) / fs
-    signal = rng.uniform(0.005, 0.04) * np.median(np.ptp(waves, axis=1)) * np.sin(phase)
-    np.add.at(signal, moved[:, None] + offsets, waves)
-    return _copy(recording, signal, moved, labels[chosen])
+    height = np.ptp(np.quantile(copy.signal, [0.005, 0.995]))
+    return copy.with_signal(copy.signal + rng.uniform(0.005, 0.04) * height * np.sin(phase))
 
 
-def _copy(recording: Recording, signal: FloatArray, beats: IntArray, labels: StrArray) -> Recording:
-    marks = Annotations.of(beats, symbol=np.where(labels == "", "Q", labels))
-    return recording.with_signal(signal, annotations={"atr": marks}, beats=None, unusable=None)
+class _Beats:
+    """A recording's annotated beats as pieces of signal, all but the first and the last."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._recording = recording
+        at, labels = annotated_beats(recording)
+        inside = (at >= 0) & (at < recording.n_samples) & recording.has_waveform
+        at, labels = at[inside], labels[inside]
+        self._cuts = at[:-1] + np.minimum(_CUT_AFTER_S * recording.fs, _CUT_SHARE * np.diff(at)).astype(
+            np.int64
+        )
+        self._at, self.labels, self.rr_s = at[1:-1], labels[1:-1], np.diff(at)[:-1] / recording.fs
+        self.seed = [len(at), *at[:: len(at) // 8 + 1]]
+
+    def rearranged(
+        self, chosen: IntArray, rr_s: FloatArray, labels: StrArray, with_p: BoolArray
+    ) -> Recording:
+        """The ``chosen`` beats after these intervals, some without their P waves. Close ones overlap."""
+        source, fs = self._recording.signal, self._recording.fs
+        before, after = self._at[chosen] - self._cuts[chosen], self._cuts[chosen + 1] - self._at[chosen]
+        moved = before.max() + np.cumsum(np.rint(rr_s * fs).astype(np.int64))
+        signal = np.zeros(moved[-1] + after.max() + 1)
+        for at, to, back, ahead, has_p in zip(self._at[chosen], moved, before, after, with_p, strict=True):
+            piece = _levelled(source[at - back : at + ahead + 1])
+            if not has_p:
+                p_wave = piece[max(back - round(_P_FROM_S * fs), 0) : max(back - round(_P_TO_S * fs), 1)]
+                p_wave -= _levelled(p_wave)
+            signal[to - back : to + ahead + 1] += piece
+        marks = Annotations.of(moved, symbol=np.where(labels == "", "Q", labels))
+        return self._recording.with_signal(signal, annotations={"atr": marks}, beats=None, unusable=None)
+
+
+def _levelled(samples: FloatArray) -> FloatArray:
+    """Less the line between its ends, so that pieces join without a step."""
+    return np.nan_to_num(samples - np.linspace(samples[0], samples[-1], len(samples)))
 
 
 Augmentation = Callable[[Recording], Recording | None]
 AUGMENTATIONS: dict[str, Augmentation] = {
-    "other_lead": other_lead,
-    "frequent_ectopy": frequent_ectopy,
-    "fibrillation": fibrillation,
+    change.__name__: change for change in (other_lead, frequent_ectopy, fibrillation)
 }

@@ -68,6 +68,8 @@ class SleepRhythm(FeatureStage):
 
     def _measure(self, recording: Recording, segments: Segments) -> Mapping[str, FloatArray]:
         beats, nn_s = normal_beats(recording)
+        if np.isnan(nn_s).all():
+            return dict.fromkeys(self._names(), np.full(len(segments), np.nan))
         time_s, end_s = ((at + recording.first_sample) / recording.fs for at in (beats, segments.stop))
         steps = ((end_s + _ROUNDING_S) // STEP_S).astype(np.int64)
         back, ahead = self._steps()

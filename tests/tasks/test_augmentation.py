@@ -25,11 +25,9 @@ def test_frequent_ectopy_keeps_each_ectopic_beat_with_its_shape_and_interval(rec
     assert len(after) / len(kept) >= 1 / 3
     np.testing.assert_array_equal(moved[after] - moved[after - 1], beats[before] - beats[before - 1])
     around = np.arange(-40, 40)
-    np.testing.assert_allclose(
-        np.diff(copy.signal[moved[after, None] + around]),
-        np.diff(recording.signal[beats[before, None] + around]),
-        atol=1e-9,
-    )
+    # A piece is levelled by a straight line, which leaves its curvature alone.
+    ours, theirs = copy.signal[moved[after, None] + around], recording.signal[beats[before, None] + around]
+    np.testing.assert_allclose(np.diff(ours, 2), np.diff(theirs, 2), atol=1e-9)
 
 
 def test_fibrillation_is_irregular_without_p_waves_or_supraventricular_beats(recording):

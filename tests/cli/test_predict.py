@@ -1,0 +1,78 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import wfdb
+
+COLUMNS = ["record", "sample", "start_s", "end_s", "label"]
+
+
+def imported_by(*arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "mlplatform", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    return {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
+
+
+def test_help_imports_no_heavy_library():
+    assert not imported_by("--help") & {"numpy", "pandas", "sklearn", "mlflow", "numba"}
+
+
+def test_a_watch_export_is_labelled_in_a_new_process_without_mlflow(data, tmp_path):
+    modules = imported_by(
+        "predict", "arrhythmia", data("exports") / "apple-watch.csv", "--out", tmp_path / "a.csv"
+    )
+    assert "sklearn" in modules
+    assert not modules & {"mlflow", "matplotlib"}
+    table = pd.read_csv(tmp_path / "a.csv")
+    assert list(table.columns) == [*COLUMNS, "p_N", "p_S", "p_V", "p_F"]
+    assert 20 < len(table) < 60  # 30 s of a resting pulse
+    np.testing.assert_allclose(table.filter(like="p_").dropna().sum(axis=1), 1, atol=1e-3)
+
+
+def test_given_beats_are_used_and_their_labels_are_not(cli, subjects, tmp_path):
+    for suffix in ("hea", "dat", "atr"):
+        shutil.copy(subjects / f"sim00.{suffix}", tmp_path)
+    beats = wfdb.rdann(str(subjects / "sim00"), "atr").sample
+    wfdb.wrann("sim00", "all", beats, ["V"] * len(beats), write_dir=str(tmp_path))
+    true, false = (
+        json.loads(cli("predict", "arrhythmia", tmp_path / "sim00", "--beats", name, "--json").out)[
+            "predictions"
+        ]
+        for name in ("atr", "all")
+    )
+    assert true == false
+    assert [row["sample"] for row in true] == beats.tolist()
+
+
+def test_a_night_of_beat_times_gives_epochs_minutes_and_a_hypnogram(cli, data, tmp_path):
+    outputs = ["--out", tmp_path / "a.csv", "--report", tmp_path / "a.html"]
+    result = json.loads(cli("predict", "deep-sleep", data("slpdb") / "slp01a", *outputs, "--json").out)
+    table = pd.read_csv(tmp_path / "a.csv")
+    assert list(table.columns) == [*COLUMNS, "p_deep", "p_other"]
+    assert table["sample"].tolist() == list(range(0, 240 * 7500, 7500))
+    assert result["records"][0]["minutes"]["deep"] == (table["label"] == "deep").sum() / 2
+    assert "data:image/png" in (tmp_path / "a.html").read_text(encoding="utf-8")
+
+
+def test_a_bad_file_among_several_is_reported_and_the_rest_finish(cli, subjects, tmp_path):
+    files = [subjects / "sim00.hea", tmp_path / "absent.edf", subjects / "sim01"]
+    result = cli(
+        "predict", "arrhythmia", *files, "--out", tmp_path / "a.csv", "--report", tmp_path / "a.html"
+    )
+    assert result.status == 1
+    assert "absent.edf" in result.err
+    assert pd.read_csv(tmp_path / "a.csv")["record"].unique().tolist() == ["sim00", "sim01"]
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [(["--beats", "qrs"], "'qrs'"), (["--channel", "V9"], "V9"), (["--out", "a.xyz"], ".csv")],
+)
+def test_a_mistake_exits_with_2_and_one_message(more, message, cli, subjects):
+    result = cli("predict", "arrhythmia", subjects / "sim00", *more)
+    assert (result.status, result.out, len(result.err.splitlines())) == (2, "", 1)
+    assert message in result.err
