@@ -61,6 +61,21 @@ def white() -> Rows:
         yield [name, len(gains), f"{fs:g}", level_db, *(f"{value:.1f}" for value in figures)]
 
 
+def changing() -> Rows:
+    courses = {
+        "Bursts of 1 s in every 7": lambda t: t % 7 < 1,
+        "On and off every 15 s": lambda t: t % 30 < 15,
+        "Rising from nothing": lambda t: t,
+    }
+    for label, course in courses.items():
+        rng, gains = np.random.default_rng(0), []
+        for x, recording in records("mitdb"):
+            noise = rng.standard_normal(len(x)) * course(np.arange(len(x)) / recording.fs)
+            noisy = x + noise * x.std() / noise.std() * 10 ** (-5 / 20)
+            gains.append([snr_db(x, method(noisy, recording.fs)) - 5 for method in METHODS.values()])
+        yield [label, *(f"{value:.1f}" for value in np.mean(gains, axis=0))]
+
+
 def recorded(methods: dict[str, Method]) -> Rows:
     for kind, meaning in (("ma", "muscle"), ("em", "electrode motion"), ("bw", "baseline wander")):
         noise = read(data("nstdb") / kind, channel="noise1").signal
@@ -109,6 +124,7 @@ def ectopic() -> Rows:
 def accuracy() -> None:
     headings = ["Data", "Records", "Hz", "Input (dB)", *METHODS, "Lead", "Least lead"]
     table("Mean gain in dB under white noise, and the default's lead over the paper", headings, white())
+    table("Mean gain in dB under white noise that changes, at 5 dB overall", ["Noise", *METHODS], changing())
     methods = {label: METHODS[label] for label in ("Default", "Paper's best")}
     methods |= {"NeuroKit2 `ecg_clean`": neurokit2.ecg_clean, "Baseline removal alone": lambda x, fs: x}
     table("Mean gain in dB under recorded noise at 5 dB", ["Noise", *methods], recorded(methods))

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from mlplatform.experiments.denoising_study import Study
 
 
-def show(study: "Study", report: Path, as_json: bool) -> None:
+def show(study: "Study", report: Path, as_json: bool, *, decimals: int = 2) -> None:
     if as_json:
         tables = {title: table.to_dict("records") for title, table in study.tables.items()}
         text = {"title": study.title, "method": study.method, "findings": study.findings}
@@ -18,7 +18,7 @@ def show(study: "Study", report: Path, as_json: bool) -> None:
         return
     for title, table in study.tables.items():
         say(title)
-        say_table(table, decimals=2)
+        say_table(table, decimals=decimals)
         say()
     for paragraph in (study.method, *study.findings):
         say(textwrap.fill(paragraph, 110) + "\n")

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from mlplatform.arrays import FloatArray
-from mlplatform.dsp import detection, like_beats, wiener
+from mlplatform.dsp import detection, like_beats, spans, wiener
 from mlplatform.dsp.baseline import remove_baseline
 from mlplatform.dsp.blocks import blockwise
 from mlplatform.dsp.gaps import around_gaps
@@ -81,7 +81,9 @@ def by_like_beats(block: FloatArray, fs: float) -> FloatArray:
     spared = _SPARED * _qrs_amplitude(block, fs) * np.sqrt(fs / 360)
     noise = _noise(block, fs, spared)
     pilot = wiener.wiener(block, noise, fs)
-    beats, _ = detection.analyse(pilot, fs)
+    # The pilot places beats better, but in noise alone it has bumps that averaging would sharpen into beats.
+    (beats, _), (_, hopeless) = detection.analyse(pilot, fs), detection.analyse(block, fs)
+    beats = beats[spans.overlap(hopeless, beats, beats + 1) == 0]
     if len(beats) < _FEWEST_BEATS:
         return pilot
     second = 2 * int(fs / 2) + 1
@@ -109,6 +111,6 @@ def _noise(signal: FloatArray, fs: float, spared: float) -> FloatArray:
 
     White noise is surely noise. A faint excess in a lower band may be the ECG's own fine detail.
     """
-    variance = wiener.noise_profile(signal, fs, thinned=True) ** 2
+    variance = wiener.noise_profile(signal, fs, bursts=True) ** 2
     variance -= np.clip(variance - variance[0], 0, spared**2)
     return np.sqrt(variance)

@@ -22,6 +22,7 @@ _PILOT_WAVELET = "sym4"
 _FILTER_WAVELET = "db2"
 _PILOT_THRESHOLD = 3.8
 _NOISE_WINDOW_S = 1.4
+_BURST_S, _BURST_RATIO = 0.5, 1.7
 _UNTOUCHED_HZ = 5.4
 # Below this, flutter, fibrillation and the waves of a fast heart fill a band, and its median is not noise.
 _NOISE_ONLY_HZ = 18.0
@@ -33,22 +34,36 @@ _LEAST_SLOW_GAIN = 0.3
 _ENOUGH_HZ = 180.0
 
 
-def noise_profile(signal: FloatArray, fs: float, *, thinned: bool = False) -> FloatArray:
+def noise_profile(signal: FloatArray, fs: float, *, bursts: bool = False) -> FloatArray:
     """The noise's standard deviation in each octave, finest first, at each sample: ``(n_bands, n_samples)``.
 
     It is a sliding median of the details. A low band is never taken to be noisier than the band above it.
-    ``thinned`` skips details that add little to their neighbours, which is several times faster.
+    ``bursts`` also catches noise that lasts a fraction of a second, and the edges of any that is longer.
     """
     pad = int(_MIRRORED_S * fs)
     depth = max(math.floor(math.log2(fs / 2 / _UNTOUCHED_HZ)), 1)
     bands = _analyse(np.pad(signal, pad, mode="reflect"), *_filters(_FILTER_WAVELET), depth)[:-1]
     for level, band in enumerate(bands):
-        step = max(2**level // 2, round(fs / _ENOUGH_HZ), 1) if thinned else 1
-        size = 2 * int(_NOISE_WINDOW_S * fs / step / 2) + 1
-        band[:] = (ndimage.median_filter(np.abs(band[::step]), size) / NORMAL_MAD).repeat(step)[: len(band)]
+        if bursts:
+            # Neighbouring details say much the same, and the medians are most of the work.
+            step = max(2**level // 2, round(fs / _ENOUGH_HZ), 1)
+            band[:] = _level_with_bursts(band[::step], fs / step).repeat(step)[: len(band)]
+        else:
+            band[:] = _level(band, _NOISE_WINDOW_S * fs)
         if level and fs / 2 ** (level + 2) < _NOISE_ONLY_HZ:
             np.minimum(band, bands[level - 1], out=band)
     return bands[:, pad : pad + len(signal)]
+
+
+def _level(details: FloatArray, window: float) -> FloatArray:
+    return np.asarray(ndimage.median_filter(np.abs(details), 2 * int(window / 2) + 1) / NORMAL_MAD)
+
+
+def _level_with_bursts(details: FloatArray, fs: float) -> FloatArray:
+    usual = _level(details, _NOISE_WINDOW_S * fs)
+    # A median reaches a burst's level only half a window inside it.
+    brief = ndimage.maximum_filter1d(_level(details, _BURST_S * fs), int(_BURST_S * fs) | 1)
+    return np.where(brief > _BURST_RATIO * usual, brief, usual)
 
 
 def qrs_band_noise(noise: FloatArray, fs: float) -> FloatArray:

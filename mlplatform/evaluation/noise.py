@@ -43,7 +43,7 @@ class NoiseStress(EvaluationStage):
 
     kinds: Annotated[tuple[Literal["white", "em", "ma", "bw"], ...], Field(min_length=1)] = ("white",)
     """White, or nstdb's recorded electrode motion, muscle noise and baseline wander."""
-    snr_db: Annotated[tuple[Annotated[float, Field(ge=-40, le=60)], ...], Field(min_length=1)] = (15.0, 5.0)
+    snr_db: Annotated[tuple[Annotated[float, Field(ge=-40, le=60)], ...], Field(min_length=1)] = (15, 5, -5)
     denoiser: Literal["denoise", "denoise_live", "wavelet_denoise", "fir_band_pass", "denoise_sounds"] = (
         "denoise"
     )
@@ -60,7 +60,7 @@ class NoiseStress(EvaluationStage):
         key = held_out.headline
         untouched = _Trial(self, held_out).figures()
         rows = [{"Noise": "none", _LEVEL: np.nan, "Beat F1": untouched["beat_f1"], key: untouched[key]}]
-        metrics = {f"none/{name}": value for name, value in untouched.items()}
+        metrics = {f"none_{name}": value for name, value in untouched.items()}
         for kind, noise in recorded.items():
             for level in sorted(set(self.snr_db), reverse=True):
                 noisy, cleaned = (
@@ -68,7 +68,7 @@ class NoiseStress(EvaluationStage):
                 )
                 for state, figures in (("noisy", noisy), ("denoised", cleaned)):
                     metrics |= {
-                        f"{kind}_{level:g}dB/{state}/{name}": value for name, value in figures.items()
+                        f"{kind}_{level:g}dB_{state}_{name}": value for name, value in figures.items()
                     }
                 rows.append(
                     {"Noise": kind, _LEVEL: level, "SNR gain (dB)": cleaned["snr_gain_db"]}
@@ -81,7 +81,7 @@ class NoiseStress(EvaluationStage):
                 )
         table = pd.DataFrame(rows, columns=list(rows[-1]))
         pairs = [(key, f"{key}, denoised"), ("Beat F1", "Beat F1, denoised")]
-        has_curve = len(recorded) == 1 and len(rows) > 2
+        has_curve = len(recorded) == 1 and len(set(self.snr_db)) > 2
         charts = tuple(Chart(_LEVEL, pair, pair[0]) for pair in pairs if has_curve)
         return Findings(_TITLE, self._summary(table, key), table, charts, metrics)
 

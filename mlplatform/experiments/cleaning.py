@@ -7,15 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlplatform.arrays import FloatArray, IntArray
-from mlplatform.dsp import denoising, detection, shrinkage
+from mlplatform.datasets.discovery import sort_out
+from mlplatform.dsp import denoising, detection, shrinkage, spans
 from mlplatform.dsp.baseline import remove_baseline
+from mlplatform.dsp.gaps import straight_bridge
 from mlplatform.dsp.mains import check_mains, remove_mains
 from mlplatform.dsp.noise import snr_db
 from mlplatform.dsp.sounds import fir, wavelet_chain
 from mlplatform.dsp.sounds.envelopes import check_sound
+from mlplatform.dsp.sounds.heart_rate import heart_rate_of
+from mlplatform.dsp.sounds.hearts import SURE
 from mlplatform.errors import InputError, unknown, warn
 from mlplatform.io.channels import ARBITRARY, Kind, kind
-from mlplatform.datasets.discovery import sort_out
 from mlplatform.recording import Recording
 
 ECG_METHODS = ("ecg", "live", "wavelet")
@@ -28,8 +31,9 @@ _OWN_OPTIONS = {
     **dict.fromkeys(("taps", "window", "rate_hz"), ("fir", "fir-paper")),
 }
 _EXCERPT_S = 20.0
+_BRIDGED_S = 0.01
 _QRS_HALF_S = 0.06
-_AUDIO_HZ = 1000
+_AUDIO_HZ, _FASTEST_ECG_HZ = 1000, 2048
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,7 @@ class Outcome(NamedTuple):
 
 def clean(recording: Recording, settings: Settings) -> tuple[Recording, Outcome]:
     """The cleaned recording: every lead of an ECG, or the primary channel of a sound."""
-    method = settings.method or ("fir" if _is_sound(recording) else "ecg")
+    method = settings.method or _usual_method(recording)
     settings.check_fits(method)
     known = recording.signal[np.isfinite(recording.signal)]
     if not len(known) or not np.ptp(known):
@@ -113,12 +117,21 @@ def clean(recording: Recording, settings: Settings) -> tuple[Recording, Outcome]
     return cleaned, Outcome(figures | own, excerpt)
 
 
-def _is_sound(recording: Recording) -> bool:
+def _usual_method(recording: Recording) -> str:
+    """By the channel's name; failing that, fast audio is a heart sound and anything else an ECG."""
     if not recording.has_waveform:
-        return False
+        return "ecg"
     named = kind(recording.channels[recording.primary], recording.units[recording.primary])
+    if named <= Kind.HEART_SOUND:
+        return "fir" if named == Kind.HEART_SOUND else "ecg"
     is_audio = any(file.suffix.lower() in (".wav", ".flac") for file in recording.files)
-    return named == Kind.HEART_SOUND or (named > Kind.ECG and is_audio and recording.fs >= _AUDIO_HZ)
+    is_sound = is_audio and recording.fs >= _AUDIO_HZ
+    if recording.fs <= _AUDIO_HZ if is_audio else recording.fs > _FASTEST_ECG_HZ:
+        taken, other = ("a heart sound", "an ECG, pass --method ecg")
+        if not is_sound:
+            taken, other = ("an ECG", "a heart sound, pass --method fir")
+        warn(f"{recording.name}, at {recording.fs:g} Hz, is taken to be {taken}. If it is {other}.")
+    return "fir" if is_sound else "ecg"
 
 
 def _clean_ecg(
@@ -133,9 +146,10 @@ def _clean_ecg(
         if column == recording.primary or its <= Kind.ECG or its == own == Kind.UNKNOWN:
             samples[:, column] = _clean_lead(samples[:, column], fs, method, settings)
     before, after = recording.signal, np.ascontiguousarray(samples[:, recording.primary])
-    beats, _ = detection.analyse(after, fs)
+    # In the input: once noise is smoothed, what is left of it can pass for beats.
+    beats, _ = detection.analyse(before, fs)
     if not len(beats):
-        warn(f"{recording.name}: no heartbeat was found. If it is a heart sound, pass --method fir.")
+        warn(f"{recording.name}: no heartbeat was found, so it may be noise alone, or not an ECG.")
     figures = {
         "snr_db": snr_db(after, before - np.nanmean(before - after)),
         "removed_rms": float(np.nanstd(before - after)),
@@ -168,6 +182,9 @@ def _clean_sound(
 ) -> tuple[Recording, FloatArray, dict[str, float]]:
     before, fs = recording.signal, recording.fs
     check_sound(fs, recording.duration_s)
+    confidence = heart_rate_of(recording).confidence
+    if len(confidence) and confidence.max() < SURE:
+        warn(f"{recording.name}: no heart could be made out, so it may be noise alone.")
     if settings.mains_hz is not None:
         before = remove_mains(before, fs, settings.mains_hz)
     changes: dict[str, Any] = {}
@@ -183,6 +200,26 @@ def _clean_sound(
         changes |= {"fs": fs, "annotations": None, "beats": None}
     figures = fir.measures(before, after, fs)._asdict() | {"peak_snr_db": wavelet_chain.peak_snr_db(after)}
     return recording.with_signal(after, **changes), before, figures
+
+
+def playable(sound: Recording, target: Path) -> Recording:
+    """For WAV: no missing sample, and no peak beyond 1, which a filter's overshoot gives and a player clips."""
+    if target.suffix.lower() != ".wav":
+        return sound
+    gaps = spans.from_mask(np.isnan(sound.signal))
+    # Silence in place of a few samples would click.
+    silenced = gaps[gaps[:, 1] - gaps[:, 0] > _BRIDGED_S * sound.fs]
+    signal = np.array(straight_bridge(sound.signal))
+    for start, stop in silenced:
+        signal[start:stop] = 0.0
+    if missing := int(np.diff(silenced).sum()):
+        warn(
+            f"{target}: {missing} missing samples were written as silence. To keep them missing, write .csv."
+        )
+    peak = np.abs(signal).max()
+    return (
+        sound.with_signal(signal) if peak < 1 else sound.with_signal(0.99 * signal / peak, units=[ARBITRARY])
+    )
 
 
 def recordings_in(folder: Path) -> list[Path]:

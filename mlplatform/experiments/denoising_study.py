@@ -73,7 +73,9 @@ def run_study(data: Path | None, seeds: int, progress: Progress) -> Study:
         f"The first {_SAMPLES:,} samples of each record, in ADC counts less their baseline, plus white noise from "
         f'{seeds} seeds; 3 levels; SNR as the paper defines it, with the mean left in. The paper adds "1 W" of '
         "noise to a signal of unstated unit, so its decibels cannot be reproduced and only its ranking can be "
-        "tested. We try noise of 1 ADC count (scaling one), and noise at 5 dB on the mean-free signal (scaling sln). Our default measures the noise itself, so it also removes the record's own, which counts against it where little is added."
+        "tested. We try noise of 1 ADC count (scaling one), and noise at 5 dB on the mean-free signal (scaling sln). "
+        "Our default measures the noise itself, so it also removes the record's own, which counts against it "
+        "where little is added."
     )
     tables = {
         "SNR (dB) by record": summary,
@@ -130,6 +132,8 @@ def _verdict(grid: pd.DataFrame, summary: pd.DataFrame) -> str:
     winners = [key[1:] for key in pairs.groupby("record").idxmax()]
     wins = winners.count(("soft", "rigrsure"))
     holds = {len(winners): "holds", 0: "does not hold"}.get(wins, "holds in part")
+    shortfall = (pairs.groupby("record").max() - pairs.xs(("soft", "rigrsure"), level=(1, 2))).max()
+    margin = f", though never more than {shortfall:.2f} dB behind" if wins < len(winners) else ""
     own = grid[(grid["mode"] == "soft") & (grid["rule"] == "rigrsure") & (grid["wavelet"] != "dmey")]
     spread = own.groupby("record")["snr_db"].agg(np.ptp).mean()
     agreement = [one["snr_db"].corr(one["paper_db"], method="spearman") for _, one in grid.groupby("record")]
@@ -137,8 +141,9 @@ def _verdict(grid: pd.DataFrame, summary: pd.DataFrame) -> str:
     ahead = summary["Our default"] - summary["Here"]
     return (
         f"Noise of {summary['Noise'].iloc[0]}: the paper's choice of soft rigrsure {holds}, being the best of the "
-        f"eight pairs of mode and rule on {wins} of {len(winners)} records. Its best settings rank "
-        f"{', '.join(map(str, summary['Rank']))} of 72, at most {behind:.2f} dB behind the first. With that pair, the db and sym wavelets lie within "
+        f"eight pairs of mode and rule on {wins} of {len(winners)} records{margin}. Its best settings rank "
+        f"{', '.join(map(str, summary['Rank']))} of 72, at most {behind:.2f} dB behind the first. "
+        f"With that pair, the db and sym wavelets lie within "
         f"{spread:.2f} dB of each other, while one draw of the noise varies by {own['seed_sd_db'].mean():.2f} dB "
         f"(SD). Rank correlations with its tables: {', '.join(f'{value:.2f}' for value in agreement)}. Our default "
         f"differs from its best settings by {ahead.min():+.1f} to {ahead.max():+.1f} dB."

@@ -93,7 +93,8 @@ def dual_tree_study(data: Path | None, progress: Progress) -> Study:
     findings = [
         f"On the simulated signals, the mean true SNR rises from {true['input']:.1f} dB to {true['band-pass']:.1f} dB "
         f"by the band-pass alone. The paper's soft thresholds then give {true['dwt soft']:.1f} dB (DWT) and "
-        f"{true['dtcwt soft']:.1f} dB (DTCWT), and our adaptive ones {true['adaptive soft']:.1f} dB.",
+        f"{true['dtcwt soft']:.1f} dB (DTCWT), and our adaptive ones {true['adaptive soft']:.1f} dB. "
+        "Ours were set on the same simulator, and an output of silence would score 0 dB.",
         "The paper takes its threshold from the finest level, 250–500 Hz, which its 30–80 Hz band-pass has "
         "emptied. Its two forms differ mainly in that the DTCWT drops everything above about 62 Hz.",
         "The paper's SNR is peak-to-peak over 4 SD. It rewards a lone spike, so trust the true SNR.",

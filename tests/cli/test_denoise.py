@@ -93,6 +93,24 @@ def test_a_mistake_writes_nothing(cli, sounds, tmp_path, source, out, options, w
     assert {file: file.read_bytes() for file in tmp_path.rglob("*.*")} == before
 
 
+def test_a_lone_missing_sample_is_bridged_without_a_click(cli, tmp_path):
+    tone = np.cos(2 * np.pi * 50 * np.arange(4000) / 2000)
+    soundfile.write(tmp_path / "x.wav", np.where(np.arange(4000) == 2000, np.nan, tone), 2000, "FLOAT")
+    result = cli("denoise", tmp_path / "x.wav", "--out", tmp_path / "y.wav")
+    np.testing.assert_allclose(soundfile.read(tmp_path / "y.wav")[0][1900:2100], tone[1900:2100], atol=0.1)
+    assert "silence" not in result.err
+
+
+@pytest.mark.parametrize(
+    ("fs", "words"), [(333, ("taken to be an ECG", "noise alone")), (2000, ("noise alone",))]
+)
+def test_noise_and_a_guess_at_the_kind_of_signal_are_mentioned(cli, tmp_path, fs, words):
+    soundfile.write(tmp_path / "x.wav", np.random.default_rng(0).normal(0, 0.1, 20 * fs), fs)
+    result = cli("denoise", tmp_path / "x.wav", "--out", tmp_path / "y.wav")
+    assert result.err.count("Warning") == len(words)
+    assert all(one in result.err for one in words)
+
+
 def test_two_inputs_of_one_name_do_not_replace_each_other(cli, sounds, tmp_path):
     soundfile.write(tmp_path / "a.flac", simulate_fetus(9, duration_s=1).noisy, 1000)
     result = cli("denoise", sounds / "a.wav", tmp_path / "a.flac", "--out", tmp_path / "out")

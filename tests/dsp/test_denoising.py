@@ -76,13 +76,19 @@ def test_every_ventricular_beat_stays_nearer_to_itself_than_to_the_usual_beat(mi
     assert np.median(to_itself / to_usual) < 0.15
 
 
-def test_noise_that_comes_and_goes_is_followed(mitdb):
+@pytest.mark.parametrize("burst_s", [0.7, 8])
+def test_noise_that_comes_and_goes_is_followed(mitdb, burst_s):
     x = mitdb["103"][0]
-    loud = np.arange(LENGTH) // (8 * FS) % 3 == 1
+    loud = np.arange(LENGTH) // (burst_s * FS) % 5 == 1
     y = np.where(loud, with_noise(x), x)
     cleaned = denoise(y, FS)
     assert snr_db(x[loud], cleaned[loud]) > snr_db(x[loud], y[loud]) + 9
     assert snr_db(x[~loud], cleaned[~loud]) > 24
+
+
+def test_noise_alone_is_not_averaged_into_beats():
+    noise = np.random.default_rng(0).standard_normal(30 * FS)
+    assert snr_db(denoise(noise, FS, method="live"), denoise(noise, FS)) > 10
 
 
 def test_a_lone_wave_between_beats_is_kept(mitdb):

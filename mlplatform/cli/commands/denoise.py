@@ -8,7 +8,7 @@ import typer
 from mlplatform.cli.console import Batch, say, say_json, say_table
 from mlplatform.cli.options import Channel, Fs, Json, Units
 from mlplatform.cli.study_report import check_report
-from mlplatform.errors import InputError, warn
+from mlplatform.errors import InputError
 from mlplatform.files import check_output
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def denoise(
     """Clean ECGs or heart sounds, and say how much each was changed."""
     import pandas as pd
 
-    from mlplatform.experiments.cleaning import Settings, clean
+    from mlplatform.experiments.cleaning import Settings, clean, playable
     from mlplatform.io.reading import read
     from mlplatform.io.results import check_table, write_table
     from mlplatform.io.writing import check_recording, write
@@ -89,7 +89,7 @@ def denoise(
         inputs.extend(recording.files)
         cleaned, outcome = clean(recording, settings)
         target = out / _name_in_folder(recording, outcome.is_ecg, taken) if to_folder else out
-        write(_playable(cleaned, target) if not outcome.is_ecg else cleaned, target, inputs=inputs)
+        write(cleaned if outcome.is_ecg else playable(cleaned, target), target, inputs=inputs)
         taken.add(target.name.casefold())
         return outcome._replace(figures=outcome.figures | {"out": str(target)})
 
@@ -114,9 +114,8 @@ def denoise(
     elif rows:
         for table in _tables(rows):
             say_table(table)
-        say(
-            f"Wrote {', '.join(map(str, [f'{len(rows)} cleaned in {out}' if to_folder else out, *summaries]))}"
-        )
+        written = [f"{len(rows)} cleaned in {out}" if to_folder else out, *summaries]
+        say(f"Wrote {', '.join(map(str, written))}")
     batch.finish()
 
 
@@ -155,18 +154,3 @@ def _name_in_folder(recording: "Recording", is_ecg: bool, taken: set[str]) -> st
     if name.casefold() in taken:
         raise InputError(f"{recording.files[0]} would be written as {name}, which is taken. Rename it.")
     return name
-
-
-def _playable(sound: "Recording", target: Path) -> "Recording":
-    """For WAV: silence in the gaps, and no peak beyond 1, which a filter's overshoot gives and a player clips."""
-    import numpy as np
-
-    if target.suffix.lower() != ".wav":
-        return sound
-    if missing := int(np.isnan(sound.signal).sum()):
-        warn(
-            f"{target}: {missing} missing samples were written as silence. To keep them missing, write .csv."
-        )
-    signal = np.nan_to_num(sound.signal)
-    peak = np.abs(signal).max()
-    return sound.with_signal(signal) if peak < 1 else sound.with_signal(0.99 * signal / peak, units=["a.u."])

@@ -16,4 +16,4 @@ def fetal_fir(data: Data = None, out: Report = Path("study-fetal-fir.html"), as_
     check_report(out)
     study = fir_study(data, progress)
     write_fir_report(out, study)
-    show(study, out, as_json)
+    show(study, out, as_json, decimals=3)

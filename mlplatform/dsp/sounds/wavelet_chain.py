@@ -36,8 +36,8 @@ def denoise_sounds(
 
     ``dwt`` (coif1) thresholds every level, and ``dtcwt`` the magnitudes of level 4, with the other details set
     to zero. Both use σ√(2 ln N), with σ = median|d₁| / 0.6745 (misprinted 0.6475). As the band-pass has
-    emptied d₁, that σ measures the wavelet's leakage and not the noise. ``adaptive`` is ours: dual-tree magnitudes are compared with
-    their own level's median over the second around them.
+    emptied d₁, that σ measures the wavelet's leakage and not the noise. ``adaptive`` is ours: dual-tree
+    magnitudes are compared with their own level's median over the second around them.
 
     Departures: the filter, of which the paper gives only the order, is Butterworth's; and the result returns
     to the input's rate and scale, as the paper's division by the peak changes nothing else.
