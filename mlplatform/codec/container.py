@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import BinaryIO, NamedTuple
 
 from mlplatform.codec.entropy import MalformedError, require
-from mlplatform.codec.grid import ASSUMED_BITS, CONVERSIONS, Grid
+from mlplatform.codec.grid import ASSUMED_BITS, Conversion, Grid
 
 MAGIC = b"ECGZ"
 VERSION = 1
@@ -148,8 +148,8 @@ def _unpack_grid(body: Cursor) -> Grid:
     require(
         1e-100 < abs(gain) < 1e100 and abs(baseline) < 1e100, "a channel's gain or baseline is impossible"
     )
-    require(bits <= 64 and conversion < len(CONVERSIONS), "a channel's resolution is impossible")
-    return Grid(gain, baseline, bits, conversion)
+    require(bits <= 64 and conversion < len(Conversion), "a channel's resolution is impossible")
+    return Grid(gain, baseline, bits, Conversion(conversion))
 
 
 def seed_of(packed_header: bytes) -> int:

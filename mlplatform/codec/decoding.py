@@ -96,11 +96,11 @@ class Archive:
     def describe(self, lost: Iterable[int]) -> str:
         """Blocks, counted from 1, with their times."""
         runs = spans.merge([(block, block + 1) for block in lost]).tolist()
-        texts = [
-            (f"block {stop}" if stop == first + 1 else f"blocks {first + 1} to {stop}")
-            + f" ({self.header.span(first)[0] / self.header.fs:.1f} to {self.header.span(stop - 1)[1] / self.header.fs:.1f} s)"
-            for first, stop in runs[:20]
-        ]
+        texts = []
+        for first, stop in runs[:20]:
+            numbers = f"block {stop}" if stop == first + 1 else f"blocks {first + 1} to {stop}"
+            start, end = self.header.span(first)[0], self.header.span(stop - 1)[1]
+            texts.append(f"{numbers} ({start / self.header.fs:.1f} to {end / self.header.fs:.1f} s)")
         more = f" and {len(runs) - 20:,} more stretches" if len(runs) > 20 else ""
         return f"{', '.join(texts)}{more} of {self.header.n_blocks:,} cannot be read"
 

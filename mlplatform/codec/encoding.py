@@ -137,7 +137,7 @@ class Encoder:
         )
         return RatioTooHighError(
             f"{self._recording.name} cannot be made {self._settings.ratio:g} times smaller: at a ratio of about "
-            f"{header.source_bits / 8 / least:.1f}, the file's headers alone fill it. "
+            f"{header.source_bits / 8 / least:.1f}, headers and gaps alone fill the file. "
             "Ask for a ratio well below that, or for a PRDN."
         )
 
@@ -256,7 +256,7 @@ def _balanced_scales(group: list[Block], header: container.Header) -> FloatArray
     Among channels of one unit, it is half-way between the same error in all and the same PRDN in all.
     """
     spreads = np.maximum(np.sqrt(np.mean([block.counts.var(axis=1) for block in group], axis=0)), 0.5)
-    physical = spreads / np.abs([grid.counts(np.ones(1))[0] - grid.baseline or 1.0 for grid in header.grids])
+    physical = spreads / np.abs([grid.counts_a_unit for grid in header.grids])
     units, varying = np.array(header.units), np.any([block.varying for block in group], axis=0)
     scales = np.full(len(spreads), spreads.max())
     for unit in set(units[varying]):

@@ -80,7 +80,7 @@ def recording_of(
         channels=[header.channels[at] for at in columns],
         units=[header.units[at] for at in columns],
         primary=header.primary if channel is None else 0,
-        adc=[Adc(one.gain, one.baseline, one.bits) for one in grids]
+        adc=[Adc(one.counts_a_unit, one.baseline, one.bits) for one in grids]
         if all(one.bits for one in grids)
         else None,
         notes=notes,

@@ -126,12 +126,17 @@ def block(payload, n, grids):
         x = [[round(v * s) + centre for v in lead] for lead, (centre, s) in zip(leads, sizes, strict=True)]
     result = []
     for (low, spread, edges), (gain, baseline, conversion) in zip(channels, grids, strict=True):
-        times, over = ((1, 1), (1, 1000), (1000, 1), (1, 1000000))[conversion]
         counts = x.pop(0) if spread else [0] * n
-        result.append([(clip(v, 0, spread) + low - baseline) / gain * times / over for v in counts])
+        result.append([physical(clip(v, 0, spread) + low, gain, baseline, conversion) for v in counts])
         for start, stop in zip(edges[::2], edges[1::2], strict=True):
             result[-1][start:stop] = [math.nan] * (stop - start)
     return result
+
+
+def physical(count, gain, baseline, conversion):
+    v = (count - baseline) / gain
+    single = struct.unpack("f", struct.pack("f", v))[0]
+    return (v, v / 1000, v * 1000, v / 1000000, (count - baseline) * gain, single)[conversion]
 
 
 def predicted_counts(code, m, n):

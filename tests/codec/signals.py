@@ -37,6 +37,12 @@ def changed(recording, place, value):
     return recording.replace(samples=samples)
 
 
+def exports(counts):
+    """The same counts as different programs would turn them into floats."""
+    tenths = counts / 10
+    return [tenths, tenths / 1000, tenths * 1000, tenths / 1e6, counts * 0.001, np.float32(counts / 1716)]
+
+
 def golden_sources():
     """File name -> the recording that it holds, and the settings that it was written with."""
     messy = changed(changed(heart(12, leads=4, hum_mv=0.06), np.s_[700:760, 1], np.nan), np.s_[:, 3], 0.5)
@@ -50,6 +56,7 @@ def golden_sources():
         "default-longer": (heart(45, leads=3, hum_mv=0.06, seed=1), {"prdn": 5}),
         "lossless": (messy, {}),
         "lossless-palette": (Recording(np.rint(stepped * 1000) / 1000, 250), {}),
+        "conversions": (Recording(np.column_stack(exports(np.rint(heart(2).signal * 200))), 250), {}),
         "floats": (Recording(np.sqrt(heart(0.4).samples + np.pi + np.arange(100)[:, None]), 250), {}),
         "two-blocks": (long_, {"prdn": 6}),
         "two-cubes": (heart(110, 100.0), {"ratio": 8, "method": "OR", "beat_length": 72}),

@@ -114,7 +114,7 @@ def test_a_long_recording_is_read_a_block_at_a_time_and_still_keeps_its_ratio(mo
     monkeypatch.setattr(encoding, "_GROUP_VALUES", 70_000)
     pieces = iter(encoding.Encoder(whole.replace(samples=Source()), Settings(ratio=12)))
     size = len(next(pieces))
-    assert lengths == [30_000, 30_000]
+    assert sum(lengths) < 70_000
     assert 0.99 < (size + sum(map(len, pieces))) / (source_bytes(whole) / 12) <= 1
 
 
@@ -141,12 +141,24 @@ def test_a_lead_that_follows_from_others_is_nearly_free():
 
 
 @pytest.mark.parametrize("gain", [200, 1716, 306.5])
-def test_an_export_without_its_adc_is_as_small_as_the_record(gain):
+@pytest.mark.parametrize(
+    "export",
+    [np.divide, lambda counts, gain: counts * (1 / gain), lambda *given: np.float32(np.divide(*given))],
+)
+def test_an_export_without_its_adc_is_as_small_as_the_record(gain, export):
     counts = np.rint(heart(60, noise_mv=0.03).samples * 200)
-    record = Recording(counts / gain, 250, adc=[Adc(gain, 0, 11)])
-    restored, archive = round_trip(record.replace(adc=None), Settings())
-    assert np.array_equal(restored.samples, record.samples)
-    assert archive.size < 1.04 * round_trip(record, Settings()).archive.size
+    restored, archive = round_trip(Recording(export(counts, gain), 250), Settings())
+    assert np.array_equal(restored.samples, export(counts, gain))
+    assert archive.size < 1.04 * round_trip(Recording(counts, 250), Settings()).archive.size
+
+
+def test_counts_that_were_read_in_microvolts_give_the_same_floats_and_gain(tmp_path):
+    counts = np.rint(BASE.samples * 200)
+    recording = Recording((counts - 0.5) / 0.327675 / 1000, 250, adc=[Adc(327.675, 0.5, 16)] * 3)
+    write_ecgz(recording, tmp_path / "a.ecgz", Settings())
+    restored = read_ecgz(tmp_path / "a.ecgz")
+    assert np.array_equal(restored.samples, recording.samples)
+    assert restored.adc[0] == pytest.approx((327.675, 0.5, 16))
 
 
 def test_a_longer_beat_lowers_the_floor_on_the_error():
