@@ -1,10 +1,11 @@
 """One recording of a folder, read together with its labels."""
 
+import os
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
-from mlplatform.errors import InputError, warn
+from mlplatform.errors import InputError, noted, warn
 from mlplatform.io.assembly import assemble
 from mlplatform.io.contents import LABELS, Contents, Marks
 from mlplatform.io.reading import named_errors, open_file
@@ -31,6 +32,17 @@ class Source:
     units: str | None = None
 
     def load(self) -> Recording:
+        with noted() as heard:
+            recording = self._read()
+        # Warnings are kept in reports and models, where a folder's path could give away a user's name.
+        folders = {file.parent for file in recording.files if file.parent.name}
+        for message in heard:
+            for folder in sorted(folders, key=lambda folder: -len(folder.parts)):
+                message = message.replace(f"{folder}{os.sep}", self.name[: self.name.rfind("/") + 1])
+            warn(message)
+        return recording
+
+    def _read(self) -> Recording:
         with named_errors(self.file):
             contents = open_file(self.file, self.fs)
             recording = assemble(contents, self.name, fs=self.fs, channel=self.channel, units=self.units)

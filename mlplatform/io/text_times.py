@@ -95,9 +95,8 @@ class Clock:
 
         def each(name: str, meaning: Any) -> FloatArray:
             coded = text(name).dictionary_encode()
-            return np.array([meaning(word) for word in coded.dictionary.to_pylist()], float).take(
-                coded.indices
-            )
+            meanings: FloatArray = np.array([meaning(word) for word in coded.dictionary.to_pylist()], float)
+            return meanings[np.asarray(coded.indices, dtype=np.int64)]
 
         hour, minute, second = value("hour"), value("minute"), value("second")
         half = each("half", lambda word: {"a": 0, "p": 12}.get(word[:1].lower(), -1))

@@ -103,8 +103,11 @@ def test_a_tables_fault_is_named(table, text, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("start_s,end_s,label|0,30,W|30,60,", r"1 row\(s\) without a label, the first at line 3"),
-        ("start_s,end_s,label|0,30,W|100,130,R", "1 of its 2 labels lie outside"),
+        (
+            "start_s,end_s,label|0,30,W|30,60,",
+            r"^night.csv: left out 1 row\(s\) without a label, the first at line 3",
+        ),
+        ("start_s,end_s,label|0,30,W|100,130,R", "^night.csv: 1 of its 2 labels lie outside"),
     ],
 )
 def test_no_label_is_dropped_in_silence(table, text, message):
