@@ -7,4 +7,4 @@ features:
 classifier: extra_trees
 protocol: ds1-ds2
 evaluate:
-  - compression: {ratios: [16, 32, 64], tolerance: 0.02}
+  - compression: {ratios: [32, 64, 128, 256], tolerance: 0.02}

@@ -40,7 +40,7 @@ class BeatModel:
         total = np.zeros(shape)
         for part in self.shapes:
             starts = self.beats[self.classes == part.of_class] + part.offset
-            paint(total, part.samples, starts, part.amounts * scale_of(part.unit_code))
+            paint(total, part.samples, starts, part.amounts.astype(float) * scale_of(part.unit_code))
         return total
 
     def write(self, stream: Stream, step: float) -> "BeatModel":

@@ -226,7 +226,7 @@ class Encoder:
         """Only hints: they are stored, so a file never depends on the detector."""
         if not detection.LOWEST_RATE_HZ <= self.header.fs <= FASTEST_ECG_HZ:
             return NO_BEATS
-        others = [at for at in np.flatnonzero(block.varying) if at != self.header.primary]
+        others = [at for at in np.flatnonzero(block.varying).tolist() if at != self.header.primary]
         for lead in [self.header.primary, *others[:2]]:
             signal = np.where(np.isfinite(block.values[lead]), block.counts[lead], np.nan)
             if len(beats := detection.detect_beats(signal, self.header.fs)) >= 3:

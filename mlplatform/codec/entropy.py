@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mlplatform.arrays import FloatArray, IntArray
-from mlplatform.codec.inlining import inlined
+from mlplatform.codec.inlining import inlined, int64
 from mlplatform.dsp.jit import kernel
 
 ByteArray = NDArray[np.uint8]
@@ -66,11 +66,11 @@ def code_bit(state: IntArray, data: ByteArray, table: IntArray, context: int, ce
     divisor = np.uint32(table[context, cell, 1])
     if bit:
         high = middle
-        table[context, cell, 0] = chance + np.int64(np.uint32(_CERTAIN - 1 - chance) // divisor)
+        table[context, cell, 0] = chance + int64(np.uint32(_CERTAIN - 1 - chance) // divisor)
     else:
         low = middle + 1
-        table[context, cell, 0] = chance - np.int64(np.uint32(chance) // divisor)
-    table[context, cell, 1] = min(divisor + 1, _SLOWEST)
+        table[context, cell, 0] = chance - int64(np.uint32(chance) // divisor)
+    table[context, cell, 1] = min(int64(divisor) + 1, _SLOWEST)
     while (low ^ high) >> 24 == 0:
         at = state[_AT]
         if reading:
@@ -89,10 +89,9 @@ def code_integer(
     state: IntArray, data: ByteArray, table: IntArray, context: int, sign_context: int, value: int
 ) -> int:
     """Zero or not, the sign, the exponent in unary, then the bits below the leading one."""
-    # np.int64 keeps numba from compiling code_bit anew for each literal.
-    if not code_bit(state, data, table, context, np.int64(0), value != 0):
+    if not code_bit(state, data, table, context, int64(0), value != 0):
         return 0
-    negative = code_bit(state, data, table, sign_context, np.int64(1), value < 0)
+    negative = code_bit(state, data, table, sign_context, int64(1), value < 0)
     size, exponent = abs(value), 0
     while exponent < MAGNITUDE_BITS - 1 and code_bit(
         state, data, table, context, 2 + 5 * exponent, size >> (exponent + 1) != 0
@@ -107,7 +106,7 @@ def code_integer(
 
 @kernel
 def _code_list(state: IntArray, data: ByteArray, table: IntArray, values: IntArray) -> None:
-    context = np.int64(0)
+    context = int64(0)
     for at in range(len(values)):
         values[at] = code_integer(state, data, table, context, context, values[at])
 

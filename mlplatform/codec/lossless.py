@@ -197,7 +197,7 @@ def _whole_weights(terms: FloatArray, target: FloatArray, unit: int) -> FloatArr
     for at in range(len(exact) - 1, -1, -1):
         made_up = triangle[at, at + 1 :] @ (exact - whole)[at + 1 :] / triangle[at, at]
         whole[at] = round(exact[at] + made_up)
-    return np.clip(whole, -_LARGEST_WEIGHT, _LARGEST_WEIGHT)
+    return np.asarray(np.clip(whole, -_LARGEST_WEIGHT, _LARGEST_WEIGHT))
 
 
 @kernel

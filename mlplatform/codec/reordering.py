@@ -96,5 +96,5 @@ class Arrangement:
     def _centroid_rows(self) -> FloatArray | float:
         if self.sizes is None or self.centroids is None:
             return 0.0
-        centroids = lifting.inverse(self.centroids * scale_of(self.step_code), _CENTROID_LEVELS)
+        centroids = lifting.inverse(self.centroids.astype(float) * scale_of(self.step_code), _CENTROID_LEVELS)
         return np.repeat(centroids, self.sizes, axis=1)

@@ -7,6 +7,7 @@ that follows from others, as four of the six limb leads do, leaves a component t
 import numpy as np
 
 from mlplatform.arrays import FloatArray, IntArray
+from mlplatform.codec.inlining import int64
 from mlplatform.dsp.jit import kernel
 
 MOST_LEADS = 32
@@ -42,7 +43,7 @@ def _round(directions: FloatArray, fineness: FloatArray, vectors: IntArray) -> N
         for lead in range(first, len(directions)):
             weight = (directions[lead, first] / size + (lead == first)) * fineness[first]
             vectors[first, lead] = int(np.rint(weight))
-        _reflect(directions, np.int64(0), len(directions), vectors[first], first)
+        _reflect(directions, int64(0), len(directions), vectors[first], first)
 
 
 def apply(band: FloatArray, vectors: IntArray) -> FloatArray:

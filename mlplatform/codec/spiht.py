@@ -12,7 +12,7 @@ import numpy as np
 
 from mlplatform.arrays import FloatArray, IntArray
 from mlplatform.codec.entropy import ByteArray
-from mlplatform.codec.inlining import inlined
+from mlplatform.codec.inlining import inlined, int64
 from mlplatform.dsp.jit import kernel
 
 PLANES = 40
@@ -151,7 +151,7 @@ def _passes(
 ) -> None:  # fmt: skip
     """``points``, ``sets`` and ``found`` are the LIP, LIS and LSP. A set is twice its node, +1 for type B."""
     writing, last = len(values) > 0, 8 * len(data)
-    at, n_found = np.int64(0), 0
+    at, n_found = int64(0), 0
     for plane in range(PLANES):
         if at >= last:
             return

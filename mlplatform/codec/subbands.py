@@ -17,7 +17,7 @@ from mlplatform.codec.entropy import (
     estimated_bits,
     require,
 )
-from mlplatform.codec.inlining import inlined
+from mlplatform.codec.inlining import inlined, int64
 from mlplatform.dsp.jit import kernel
 
 _SHORTEST_BAND = 8
@@ -52,7 +52,7 @@ class Subbands:
             stride = max(values.shape[1] // 1024, 1) | 1
             sample = values[:, ::stride] / step
             before, after = (stride * estimated_bits(rotation.apply(sample, one)) for one in (current, own))
-            after += estimated_bits(own * 1.5) + len(own)
+            after += estimated_bits(np.asarray(own * 1.5)) + len(own)
             rotations.append(own if after < before else None)
             current = own if after < before else current
             components[:, band] = rotation.apply(values, current)
@@ -77,7 +77,7 @@ class Quantised(NamedTuple):
     rotations: list[IntArray | None]
 
     def leads(self) -> FloatArray:
-        components, edges = self.multiples * self.step, _edges(self.multiples.shape[1]).tolist()
+        components, edges = np.asarray(self.multiples * self.step), _edges(self.multiples.shape[1]).tolist()
         current = None
         for vectors, start, stop in zip(self.rotations, edges, edges[1:], strict=False):
             current = current if vectors is None else vectors
@@ -126,7 +126,7 @@ def _code(stream: Stream, values: IntArray, beats: IntArray) -> None:
     phases, usual = np.zeros(values.shape[1], dtype=np.int64), np.empty((_PHASES, 2), dtype=np.int64)
     stream.reserve(values.size + len(edges) * len(values))
     for number, (start, stop) in enumerate(pairwise(edges)):
-        parent = (edges[number - 1], start) if number > 1 else (0, 0)
+        parent: tuple[int, int] = (edges[number - 1], start) if number > 1 else (0, 0)
         if len(beats):
             _find_phases(phases[: stop - start], min(levels + 1 - number, levels), beats)
         table[:, 1] = fresh[0, 1]  # how signs follow one another differs from band to band
@@ -166,7 +166,7 @@ def _code_band(
             wanted |= values[row, start + at] != 0
         for at in range(parent_start, parent_stop):
             parent_filled |= values[row, at] != 0
-        filled = code_bit(state, data, flags, 2 * above_filled + parent_filled, np.int64(0), wanted != 0)
+        filled = code_bit(state, data, flags, 2 * above_filled + parent_filled, int64(0), wanted != 0)
         if not filled:
             continue
         for phase in range(_PHASES):
@@ -187,7 +187,7 @@ def _code_band(
                 activity += 2 * _size(values, row - 1, start + min(at + 1, count - 1))
             context = 2 * _ACTIVITY_CLASS[min(activity, 2048)] + (node & 1)
             index = code_integer(state, data, table, context, signs, values[row, start + at])
-            sign = np.int64(index > 0) - np.int64(index < 0)
+            sign = int64(index > 0) - int64(index < 0)
             values[row, start + at] = 2 * index - sign * (node & 1)
             node = trellis.NEXT_STATE[node, index & 1]
             second, last, signs = last, _size(values, row, start + at), signs % 3 * 3 + sign + 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from mlplatform.arrays import FloatArray, IntArray
 from mlplatform.codec.entropy import ByteArray
-from mlplatform.codec.inlining import inlined
+from mlplatform.codec.inlining import inlined, int64
 from mlplatform.dsp.jit import kernel
 
 NEXT_STATE = np.array([[0, 2], [5, 7], [1, 3], [6, 4], [2, 0], [4, 6], [3, 1], [7, 5]])
@@ -31,7 +31,7 @@ def _prices() -> FloatArray:
     expected = np.square((np.arange(16 * _PRICES_A_STEP) + 0.5) / _PRICES_A_STEP)
     decay = expected / (1 + expected)
     surcharge = np.log2(1 + 2 * decay * (1 - decay) / (1 + decay * decay))
-    return _BIT_PRICE * np.column_stack([-np.log2(decay), surcharge])
+    return np.asarray(_BIT_PRICE * np.column_stack([-np.log2(decay), surcharge]))
 
 
 _PRICES = _prices()
@@ -105,13 +105,13 @@ def _search(
             by_one = work[now, one >> 1] + work[2, one & 3]
             by_other = work[now, other >> 1] + work[2, other & 3]
             work[now ^ 1, state] = min(by_one, by_other)
-            chosen |= np.int64(by_other < by_one) << state
+            chosen |= int64(by_other < by_one) << state
         choices[at] = chosen
     best = 0
     for state in range(8):
         if work[len(sizes) & 1, state] < work[len(sizes) & 1, best]:
             best = state
     for at in range(len(sizes) - 1, -1, -1):
-        way = _WAYS_IN[best, (np.int64(choices[at]) >> best) & 1]
+        way = _WAYS_IN[best, (int64(choices[at]) >> best) & 1]
         best = way >> 1
         indices[at] = _nearest(sizes[at], expected[at], way & 3)

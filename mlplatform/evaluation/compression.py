@@ -24,7 +24,7 @@ _Ratio = Annotated[float, Field(gt=1, le=10_000)]
 class CompressionQuality(EvaluationStage):
     """Scores the test subjects' lead after a trip through a real ``.ecgz`` file at each ratio."""
 
-    ratios: Annotated[tuple[_Ratio, ...], Field(min_length=1)] = (8.0, 16.0, 32.0, 64.0)
+    ratios: Annotated[tuple[_Ratio, ...], Field(min_length=1)] = (16.0, 32.0, 64.0, 128.0)
     tolerance: Annotated[float, Field(ge=0, le=1)] = 0.02
     """How far the task's headline score may fall below that without compression."""
     method: Literal["default", "1d", "2d", "N", "O", "OR"] = "default"
@@ -47,7 +47,8 @@ class CompressionQuality(EvaluationStage):
         names = {"prdn": "PRDN (%)", "wwprd": "WWPRD (%)", "beat_f1": "Beat F1", key: key}
         names["unscorable_share"] = "Unscorable"
         table = pd.DataFrame(
-            {"Ratio": ratio} | {shown: own[name] for name, shown in names.items()}
+            {"Ratio": int(ratio) if ratio.is_integer() else ratio}
+            | {shown: own[name] for name, shown in names.items()}
             for ratio, own in trials.items()
         )
         metrics = {f"ratio_{ratio:g}/{name}": own[name] for ratio, own in trials.items() for name in own}

@@ -27,6 +27,7 @@ RATIOS = (4, 8, 16, 20, 24)
 METHODS = ("1d", "2d", "N", "O", "OR", "default")
 INCART_HZ = 257.0
 _INCART = tuple(f"I{number:02d}" for number in (1, 9, 10, 11, 12, 15, 19, 22, 24, 39, 42, 43, 51, 55, 63, 65))
+_TIE = 0.005
 _INDEPENDENT = ("i", "ii", "v1", "v2", "v3", "v4", "v5", "v6")
 
 
@@ -51,7 +52,8 @@ class CompressionStudy:
     def findings(self) -> list[str]:
         texts = [
             "The paper finds O and OR better than N by WWPRD at each ratio. Its table is missing from our copy, "
-            "so only that ranking can be tested. Here the order of the beats and the centroids count in the size."
+            "so only that ranking can be tested. Here the order of the beats and the centroids count in the size, "
+            f"and a difference of less than {_TIE:.1%} is a tie."
         ]
         for rate, rows in self.rows.groupby("fs", sort=False):
             texts.append(" ".join([f"At {rate:g} Hz:", *(_against_n(rows, one) for one in ("O", "OR"))]))
@@ -151,15 +153,18 @@ def _measure(recording: Recording, beat_length: int) -> Iterator[dict[str, Any]]
 
 
 def _against_n(rows: pd.DataFrame, method: str) -> str:
-    """The verdict by the paper's measure, with PRDN beside it."""
-    by_record = rows.pivot_table(["wwprd", "prdn"], ["ratio", "record"], "method")
-    means = by_record.groupby("ratio").mean()
-    wins = {key: int((means[key][method] < means[key]["N"]).sum()) for key in ("wwprd", "prdn")}
-    change = 100 * (means["wwprd"][method] / means["wwprd"]["N"] - 1)
-    files = by_record["wwprd"][method] < by_record["wwprd"]["N"]
-    verdict = {0: "does not beat N", len(means): "beats N"}.get(wins["wwprd"], "beats N only in part")
+    """The verdict by the paper's measure, with how far it holds for single files."""
+    files = rows.pivot_table("wwprd", ["ratio", "record"], "method")
+    means = files.groupby("ratio").mean()
+    change, by_file = (table[method] / table["N"] - 1 for table in (means, files))
+    outcomes = {"beats N": change <= -_TIE, "ties with N": change.abs() < _TIE, "loses to N": change >= _TIE}
+    parts = [
+        f"{verdict} at "
+        + ("every ratio" if chosen.all() else f"ratio {', '.join(map(str, means.index[chosen]))}")
+        for verdict, chosen in outcomes.items()
+        if chosen.any()
+    ]
     return (
-        f"{method} {verdict}. Its WWPRD is lower at {wins['wwprd']} of {len(means)} ratios (from "
-        f"{change.min():+.1f}% to {change.max():+.1f}% of N's) and in {files.sum()} of {len(files)} files, and its "
-        f"PRDN at {wins['prdn']} of {len(means)} ratios."
+        f"{method} {' and '.join(parts)} (from {change.min():+.2%} to {change.max():+.2%} of N's WWPRD; better in "
+        f"{(by_file <= -_TIE).sum()} and worse in {(by_file >= _TIE).sum()} of {len(files)} files)."
     )

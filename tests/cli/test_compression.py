@@ -159,8 +159,13 @@ def test_the_study_takes_the_papers_records_and_leads_from_a_folder(cli, tmp_pat
     side = rows.groupby("method")["side_bytes"].mean()
     assert side["N"] < side["O"] < side["OR"]
     for method in ("O", "OR"):
-        wins = (errors[method] < errors["N"]).sum()
-        assert f"Its WWPRD is lower at {wins} of 5" in study["findings"][1].split(f" {method} ", 1)[1][:70]
+        change = errors[method] / errors["N"] - 1
+        verdict = study["findings"][1].split(f" {method} ", 1)[1].split(" files)")[0]
+        assert ("beats N" in verdict, "loses to N" in verdict) == (
+            change.min() <= -0.005,
+            change.max() >= 0.005,
+        )
+        assert f"{change.min():+.2%} to {change.max():+.2%}" in verdict
     assert study["findings"][1][:30] in (tmp_path / "a.html").read_text()
 
 
