@@ -137,8 +137,8 @@ def test_no_numbers_make_the_server_fail(client, name, fs, samples, repeats):
         ([("file", ("a.dat", b"1")), ("file", ("a.atr", b"1"))], "a.hea"),
         ([("file", ("a.csv", b"1")), ("file", ("b.csv", b"1"))], r"several recordings \(a.csv, b.csv\)"),
         ([("file", ("a.csv", b"1")), ("file", ("a.csv", b"1"))], "twice"),
-        ([("file", ("..", b"1"))], "file name"),
-        ([("file", ("a" * 300, b"1"))], "file name"),
+        ([("file", ("..", b"1"))], "name of 1 to 200"),
+        ([("file", ("a" * 300, b"1"))], "name of 1 to 200"),
         ([("fs", (None, b"250"))], "no file"),
         ([("model", (None, b"other.model"))], "unknown field 'model'"),
         ([("file", ("a.csv", b"1")), ("fs", (None, b"fast"))], "fs: Input should be a valid number"),
@@ -221,6 +221,9 @@ def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_document(c
     @given(st.sampled_from(list(schemathesis.GenerationMode)), st.data())
     def explore(mode, data):
         case = data.draw(schema["/models/{name}/predict"]["POST"].as_strategy(generation_mode=mode))
+        if mode.is_positive and case.media_type == "application/json":
+            # Few of the rates that the schema allows are an ECG's, and the model must be reached too.
+            case.body["fs"] = 250
         statuses.add(case.call_and_validate(checks=checks).status_code)
 
     explore()

@@ -70,10 +70,10 @@ def test_the_shipped_live_models_equal_predict_on_a_real_record(data, name, dura
     assert_as_predict(mlplatform.load_model(name), spoiled(signal, 360), 360)
 
 
-@pytest.mark.parametrize("fs", [100, 250, 511.68, 1000])
-def test_the_shipped_live_models_keep_their_promised_delays(fs):
-    assert Stream(mlplatform.load_model("arrhythmia-live"), fs).delay_s < 3
-    assert Stream(mlplatform.load_model("deep-sleep-live"), fs).delay_s < 30
+@pytest.mark.parametrize(("name", "promised_s"), [("arrhythmia-live", 3), ("deep-sleep-live", 30)])
+def test_the_shipped_live_models_keep_their_promised_delays(name, promised_s):
+    model = mlplatform.load_model(name)
+    assert max(Stream(model, fs).delay_s for fs in (100, 128, 250, 360, 511.68, 1000)) < promised_s
 
 
 @pytest.mark.parametrize(("name", "duration_s"), [("beats", 30), ("sleep", 125)])
@@ -109,13 +109,13 @@ def test_the_signal_is_the_live_denoisers(models, ecg):
     np.testing.assert_allclose(live.signal, whole, atol=0.02)
 
 
-@pytest.mark.parametrize("name", ["beats", "sleep"])
-def test_what_a_stream_holds_does_not_grow(models, ecg, name):
+@pytest.mark.parametrize(("name", "full"), [("beats", 4), ("sleep", 15)])
+def test_what_a_stream_holds_does_not_grow(models, ecg, name, full):
     stream, sizes = Stream(models[name], 250, denoise=False, tick_s=60), []
-    for _ in range(60):
+    for _ in range(4 * full):
         stream.push(ecg)
         sizes.append(len(pickle.dumps({key: value for key, value in vars(stream).items() if key != "model"})))
-    assert max(sizes[15:]) <= sizes[14] + 64
+    assert max(sizes[full:]) <= sizes[full - 1] + 64
 
 
 def test_a_reused_buffer_and_other_number_types_give_the_same_labels(models, ecg):

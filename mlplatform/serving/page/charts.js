@@ -126,7 +126,7 @@ export class Charts {
       legend: { show: false },
       cursor: { show: false },
       scales: { x: { time: false, range }, y: { range: yRange } },
-      series: [{}, { stroke: INK, width: 1.2, pxAlign: 0, points: { show: false } }],
+      series: [{}, { stroke: INK, width: 1, pxAlign: 0, points: { show: false } }],
       hooks: { draw: [painter((canvas) => this.#hatch(canvas)), ...(draw ? [painter(draw)] : [])] },
     };
     return new uPlot({ ...shared, ...options }, data, byId(id));

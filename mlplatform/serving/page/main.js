@@ -116,7 +116,7 @@ function describe({ label, row, start, stop }, recording) {
   const name = label === undefined ? "unusable" : recording.title(label);
   if (stop > start) return `${name} from ${recording.clock(start)}, for ${duration(stop - start)}`;
   const chance = recording.probabilities[label]?.[row];
-  const sure = chance === undefined ? "" : `, probability ${chance.toFixed(2)}`;
+  const sure = chance === undefined ? "" : `, probability ${chance > 0.99 ? "over 0.99" : chance.toFixed(2)}`;
   return `${name} at ${recording.clock(start, 1)}${sure}`;
 }
 
