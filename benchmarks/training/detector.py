@@ -1,4 +1,4 @@
-"""Fit the beat detector's networks: ``python -m benchmarks.training.detector``, about three minutes.
+"""Fit the beat detector's networks: ``python -m benchmarks.training.detector``, about nine minutes.
 
 It sees mitdb's DS1 and paced records 102 and 107, every other LUDB subject, the first half of nstdb's noise,
 and simulated beats. Each network gets examples of its own, so it meets the errors of those before it.
@@ -56,29 +56,31 @@ def main(records: Sequence[int] = annotated.MITDB_FITTED, n_examples: int = 16_0
     _fit(scoring.LOOKS, [(found.looks, labels) for found, labels, _ in labelled(0)], (96, 32))
 
     batch = labelled(1)
-    for live, judge in scoring.CONTEXT.items():
+    for live, name in scoring.CONTEXT.items():
         parts = []
         for found, labels, _ in batch:
             own = network.load(scoring.LOOKS)(found.looks)[:, 0]
-            rows = judge.rows(own)
+            rows = np.flatnonzero(own > scoring.RULED_OUT)
             parts.append((context.describe(found, own, own, rows, live=live), labels[rows]))
-        _fit(judge.network, parts, (64, 16))
+        _fit(name, parts, (64, 16))
 
     batch = labelled(2)
     for live, name in scoring.PRESENCE.items():
         parts, reviewed = [], []
         for found, labels, heartless in batch:
-            own, odds, rows, features = scoring.first_rounds(found, live=live)
+            # Plain beats stay in: they are what teaches that a steady row of like beats is a heart.
+            judged = scoring.first_rounds(found, live=live, spare_plain=False)
+            own, odds, rows, features = judged
             likely = odds[rows] > -2.5
             # A false beat among true ones says nothing about whether there is a heart.
             present = np.select([labels[rows] == 1, heartless[rows]], [1, 0], _UNLABELLED)
             parts.append((features[likely], present[likely]))
             if not live:
-                rows = scoring.REVIEW.rows(odds)
+                rows = scoring.doubtful(judged)
                 reviewed.append((context.describe(found, own, odds, rows, live=False), labels[rows]))
         _fit(name, parts, (32, 8))
         if not live:
-            _fit(scoring.REVIEW.network, reviewed, (64, 16))
+            _fit(scoring.REVIEW, reviewed, (64, 16))
 
 
 if __name__ == "__main__":

@@ -62,6 +62,17 @@ def test_fifteen_leads_of_one_heart_give_the_same_beats(data):
         assert score_beats(expected, detect_beats(lead, 1000), 100)[1:] == (0, 0)
 
 
+def test_a_real_ecg_slowed_to_28_a_minute_is_not_noise(data):
+    data("mitdb")
+    record = mitdb(115)
+    beats, pause = record.beats[:40], 432
+    cuts = np.repeat((beats[:-1] + 2 * beats[1:]) // 3, pause)
+    slowed = np.insert(record.leads[0, : beats[-1] + 150], cuts, record.leads[0, cuts])
+    found, unusable = analyse(slowed + 0.005 * np.random.default_rng(0).standard_normal(len(slowed)), 360)
+    assert not len(unusable)
+    assert score_beats(beats + pause * np.arange(40), found, 18)[1:] == (0, 0)
+
+
 def test_a_real_record_gives_the_same_beats_at_another_rate(data):
     data("mitdb")
     signal = mitdb(233).leads[0, :108_000]
