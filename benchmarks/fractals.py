@@ -1,30 +1,21 @@
 """The speed of the fractal and entropy measures, beside NeuroKit2 and antropy, on real ECG and RR series."""
 
-import os
-import time
 from functools import partial
-from pathlib import Path
 
 import antropy
 import neurokit2
 import numpy as np
 import wfdb
 
+from benchmarks.measuring import cpu_seconds, data, run, table
 from mlplatform.dsp import entropy, fluctuation, fractal
 from mlplatform.dsp.scaling import ladder
 
 
 def cpu_ms(function, series):
-    """The least CPU time of a call, over five rounds of at least 30 ms, once compiled."""
-    function(series)
-    rounds = []
-    for _ in range(5):
-        calls, start = 0, time.process_time()
-        while time.process_time() - start < 0.03:
-            function(series)
-            calls += 1
-        rounds.append((time.process_time() - start) / calls)
-    return 1000 * min(rounds)
+    """Of one call, timed in rounds of about 30 ms."""
+    calls = int(0.03 / max(cpu_seconds(partial(function, series), repeats=1), 1e-5)) + 1
+    return 1000 * cpu_seconds(lambda: [function(series) for _ in range(calls)], repeats=5) / calls
 
 
 def pairs(n_samples):
@@ -39,18 +30,21 @@ def pairs(n_samples):
     ]
 
 
-def main():
-    record = str(Path(os.environ["MLPLATFORM_DATA"]) / "slpdb-excerpts" / "slp01a_e0128")
+def rows():
+    record = str(data("slpdb-excerpts") / "slp01a_e0128")
     inputs = {
         "30 s of ECG (7,500)": wfdb.rdrecord(record, sampto=7500).p_signal[:, 0].copy(),
         "RR intervals (300)": np.diff(wfdb.rdann(record, "ecg").sample[:301]) / 250,
     }
-    print("| Measure | Input | Ours, ms | Peer | Peer, ms | Times faster |\n|---|---|---|---|---|---|")
     for described, series in inputs.items():
         for measure, ours, peer, theirs in pairs(len(series)):
             own, other = cpu_ms(ours, series), cpu_ms(theirs, series)
-            print(f"| {measure} | {described} | {own:.3f} | {peer} | {other:.3f} | {other / own:.1f} |")
+            yield measure, described, f"{own:.3f}", peer, f"{other:.3f}", f"{other / own:.1f}"
+
+
+def speed():
+    table("CPU time of a call", ["Measure", "Input", "Ours, ms", "Peer", "Peer, ms", "Times faster"], rows())
 
 
 if __name__ == "__main__":
-    main()
+    run(speed=speed)

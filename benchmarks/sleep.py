@@ -1,13 +1,14 @@
 """Deep sleep on slpdb, leaving one subject out: the recipes, a simple HRV model, and harder inputs."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 from sklearn.base import clone
 
-from mlplatform.datasets.catalog import database_folder, open_dataset
+from benchmarks.measuring import run, table
+from mlplatform.datasets import open_dataset
 from mlplatform.evaluation import metrics
 from mlplatform.recipes.loading import load_recipe, make_recipe
 from mlplatform.recording import Recording
@@ -72,7 +73,7 @@ def scored(table):
     }
 
 
-def rows():
+def models():
     """The pooled scores of each model on whole nights, as a list of dictionaries."""
     names = ("deep-sleep", "deep-sleep-live", BASELINE)
     return [{"model": name, **scored(predictions(name, *nights()))} for name in names]
@@ -135,7 +136,7 @@ def in_cuts(length_s):
 
 def excerpts(detector):
     """The ECG excerpts of the same nights, with their annotated beats or those of ``detector``."""
-    entries = open_dataset(None, database_folder("slpdb").with_name("slpdb-excerpts")).entries
+    entries = open_dataset("slpdb-excerpts").entries
     recordings = [entry.load() for entry in entries]
     if detector:
         recordings = [
@@ -176,14 +177,12 @@ def outside_the_sleep_laboratory():
     return [{"mitdb": kind, "records": len(own), "called deep": np.mean(own)} for kind, own in shares.items()]
 
 
-def print_table(table):
-    print("| " + " | ".join(table[0]) + " |\n" + "|---" * len(table[0]) + "|")
-    for row in table:
-        cells = (f"{value:.3f}" if isinstance(value, float) else str(value) for value in row.values())
-        print("| " + " | ".join(cells).replace("nan", "–") + " |")
-    print()
+def show(part):
+    found = part()
+    cells = ([f"{own:.3f}" if isinstance(own, float) else own for own in row.values()] for row in found)
+    table(part.__name__.replace("_", " ").capitalize(), list(found[0]), cells)
 
 
 if __name__ == "__main__":
-    for table in (rows, halves, harder_inputs, by_subject, outside_the_sleep_laboratory):
-        print_table(table())
+    parts = (models, halves, harder_inputs, by_subject, outside_the_sleep_laboratory)
+    run(**{part.__name__: partial(show, part) for part in parts})

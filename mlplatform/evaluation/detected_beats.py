@@ -29,7 +29,8 @@ class DetectedBeats(EvaluationStage):
         if key == "jk":
             summary += f" F1 is {detected['f1_S']:.3f} for S and {detected['f1_V']:.3f} for V."
         if "missed_beats" in detected:
-            summary += f" {detected['missed_beats']:.0f} beats were missed and {detected['false_beats']:.0f} were false."
+            missed, false = detected["missed_beats"], detected["false_beats"]
+            summary += f" {missed:.0f} beats were missed and {false:.0f} were false."
         return Findings("With detected beats", summary, table, metrics=detected)
 
 

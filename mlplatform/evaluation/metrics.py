@@ -28,6 +28,9 @@ def score(predictions: pd.DataFrame, classes: Sequence[str], headline: str) -> d
     for name in classes:
         hit = (judged["truth"] == name).to_numpy()
         defined = f"p_{name}" in judged and 0 < hit.sum() < len(hit)
+        # A class that one fold alone tests was never learned there, so its ranking says nothing.
+        if "fold" in judged and judged["fold"][hit].nunique() == 1 < judged["fold"].nunique():
+            defined = False
         metrics["per_class"][name]["auc"] = roc_auc_score(hit, judged[f"p_{name}"]) if defined else np.nan
     if len(classes) == 2:
         metrics["roc_auc"] = metrics["per_class"][classes[0]]["auc"]

@@ -1,6 +1,6 @@
 """Which rows train and which are tested."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,8 @@ from sklearn.model_selection import LeaveOneGroupOut
 
 from mlplatform.classifiers.folds import Fold, subject_folds
 from mlplatform.datasets.dataset import Dataset
-from mlplatform.errors import InputError, unknown
+from mlplatform.errors import InputError, unknown, warn
+from mlplatform.evaluation.audit import Audit
 
 SUBJECT_FOLDS = "subject-kfold"
 LEAKY = "leaky-row-split"
@@ -29,6 +30,12 @@ class Plan:
     fixed: tuple[frozenset[str], frozenset[str]] | None = None
     """The training and test records of a standard split."""
     notes: tuple[str, ...] = ()
+
+    def warn_of(self, found: Audit) -> None:
+        """Warn of the leaks that this plan's own notes have not told of."""
+        if self.protocol != LEAKY:
+            for caution in (replace(found, shared_subjects=()) if self.fixed else found).cautions:
+                warn(caution)
 
     def folds(self, rows: pd.DataFrame) -> list[Fold]:
         """Row numbers of a table with ``record``, ``subject`` and ``truth``."""
@@ -59,12 +66,22 @@ def plan(protocol: str, dataset: Dataset, *, n_folds: int = 5, seed: int = 0) ->
     if protocol != "ds1-ds2":
         return Plan(protocol, n_folds, seed)
     if protocol in dataset.splits:
-        return Plan(protocol, seed=seed, fixed=dataset.splits[protocol])
+        fixed = dataset.splits[protocol]
+        return Plan(protocol, seed=seed, fixed=fixed, notes=_on_both_sides(dataset, fixed))
     note = (
         f"The split {protocol} needs mitdb's 44 unpaced records, which {dataset.name} does not hold, so "
         f"subject-wise folds ({SUBJECT_FOLDS}) were used instead."
     )
     return Plan(SUBJECT_FOLDS, n_folds, seed, notes=(note,))
+
+
+def _on_both_sides(dataset: Dataset, fixed: tuple[frozenset[str], frozenset[str]]) -> tuple[str, ...]:
+    train, test = ({entry.subject for entry in dataset.entries if entry.name in side} for side in fixed)
+    return tuple(
+        f"Records {' and '.join(entry.name for entry in dataset.entries if entry.subject == subject)} are one "
+        "person, whom the standard split has on both sides."
+        for subject in sorted(train & test)
+    )
 
 
 def _one_subject(where: str, subject: str) -> InputError:

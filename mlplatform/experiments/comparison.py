@@ -11,7 +11,7 @@ import pandas as pd
 
 from mlplatform.datasets.dataset import Dataset
 from mlplatform.errors import InputError, noted, warn
-from mlplatform.evaluation import metrics, protocols
+from mlplatform.evaluation import metrics
 from mlplatform.evaluation.audit import Audit, audit
 from mlplatform.experiments.parallel import Workers
 from mlplatform.experiments.training import features_under, lay_out
@@ -88,8 +88,7 @@ def compare(recipes: Sequence[Recipe], dataset: Dataset, *, workers: Workers | N
             scores[name] = metrics.score(tested.predictions, table.classes, headline)
             draws[name] = metrics.resampled(tested.predictions, table.classes, headline, seed=first.seed)
             audits[name] = audit(table.rows, table.values, folds)
-            for caution in audits[name].cautions if plan.protocol != protocols.LEAKY else ():
-                warn(caution)
+            plan.warn_of(audits[name])
             cost = {"features": len(table.names), "features_s": table.seconds, "classifier_s": tested.seconds}
             rows.append({"candidate": name, headline: scores[name][headline]} | cost)
     ranking = _ranking(pd.DataFrame(rows), headline, scores, draws)

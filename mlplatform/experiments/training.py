@@ -76,8 +76,7 @@ def train(
             importance=True,
         )
         found = audit(table.rows, table.values, folds)
-        for caution in found.cautions if plan.protocol != protocols.LEAKY else ():
-            warn(caution)
+        plan.warn_of(found)
     scores = metrics.score(tested.predictions, table.classes, headline)
     pipeline = Pipeline([*extraction.pipeline.steps[:-1], ("classify", tested.classifiers[-1])])
     held_out = HeldOutSubjects(

@@ -22,11 +22,11 @@ def strips(examples: Sequence[tuple[str, Recording, pd.DataFrame, float]], capti
         axes.plot((start + np.arange(len(samples))) / recording.fs, samples, color="0.15", linewidth=0.8)
         axes.margins(x=0, y=0.05)
         low, high = axes.get_ylim()
-        axes.set_ylim(low, high + 0.25 * (high - low))
+        axes.set_ylim(low, high + 0.4 * (high - low))
         for row in rows[rows["sample"].between(start, start + len(samples))].to_dict("records"):
             label = "?" if row["label"] == UNSCORABLE else row["label"]
             wrong = row.get("truth", label) != label
-            text = f"{label} (true {row['truth']})" if wrong else label
+            text = f"({row['truth']})\n{label}" if wrong else label
             style = {
                 "color": COLOURS[2] if wrong else COLOURS[0],
                 "weight": "normal" if text == "N" else "bold",

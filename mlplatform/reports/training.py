@@ -122,7 +122,10 @@ def _examples(training: Training) -> list[Part]:
                         row["sample"] / recording.fs,
                     )
                 )
-    caption = "One beat of each abnormal class that was found, and the two commonest mistakes. Letters are predictions."
+    caption = (
+        "One beat of each abnormal class that was found, and the two commonest mistakes. Letters are "
+        "predictions; above a wrong one, the true class is in brackets."
+    )
     return [traces.strips(examples, caption)] if examples else ["These recordings have no waveform to show."]
 
 

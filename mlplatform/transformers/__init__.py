@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from mlplatform.exports import on_first_use
 
 if TYPE_CHECKING:
+    from mlplatform.segments import Reach
     from mlplatform.transformers.base import FeatureStage, SignalStage
     from mlplatform.transformers.compression import CompressedCoefficients, Compressor
     from mlplatform.transformers.denoising import (
@@ -53,6 +54,7 @@ __all__ = [
     "MultifractalSpectrum",
     "PanTompkins",
     "PermutationEntropy",
+    "Reach",
     "RegularizationDimension",
     "RelativeRR",
     "RelativeShape",
@@ -66,7 +68,7 @@ __all__ = [
 __getattr__ = on_first_use(
     __name__,
     {
-        "base": ("FeatureStage", "SignalStage"),
+        "base": ("FeatureStage", "Reach", "SignalStage"),
         "compression": ("CompressedCoefficients", "Compressor"),
         "denoising": ("BaselineRemover", "Denoiser", "LiveDenoiser", "MainsRemover", "WaveletDenoiser"),
         "detection": ("BeatDetector", "PanTompkins"),

@@ -41,7 +41,9 @@ def test_the_papers_split_takes_a_third_of_each_class_and_is_marked_leaky(rows, 
 
 
 def test_ds1_and_ds2_are_de_chazals(data):
-    ds1, ds2 = protocols.plan("ds1-ds2", open_dataset(None, data("mitdb"))).fixed
+    plan = protocols.plan("ds1-ds2", open_dataset(None, data("mitdb")))
+    assert plan.notes == ("Records 201 and 202 are one person, whom the standard split has on both sides.",)
+    ds1, ds2 = plan.fixed
     assert (
         " ".join(sorted(ds1))
         == "101 106 108 109 112 114 115 116 118 119 122 124 201 203 205 207 208 209 215 220 223 230"

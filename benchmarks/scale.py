@@ -1,0 +1,136 @@
+"""Long recordings, large training sets and more cores, each through the command line in a new process."""
+
+import json
+import os
+import shutil
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import mlplatform
+from benchmarks.measuring import data, process_cost, run, table
+from mlplatform.datasets.public import DS1, DS2
+from mlplatform.tasks import preparation
+
+
+@contextmanager
+def scratch():
+    """A folder for inputs, with a new store and no feature cache."""
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ.update(
+            MLPLATFORM_RUNS=f"{folder}/runs", MLPLATFORM_CACHE=f"{folder}/cache", MLPLATFORM_CACHE_MB="0"
+        )
+        yield Path(folder)
+
+
+def command(*arguments):
+    return process_cost("-m", "mlplatform", *arguments)
+
+
+def shown(cost):
+    return f"{cost.wall_s:.0f}", f"{cost.peak_mb:.0f}"
+
+
+def long_record(folder, days):
+    """A WFDB record at 360 Hz: DS2's records end to end, over and over."""
+    leads = [mlplatform.read(data("mitdb") / name).signal for name in sorted(DS2)]
+    day = np.resize(np.rint(200 * np.concatenate(leads)).astype("<i2"), 86_400 * 360)
+    with (folder / f"d{days}.dat").open("wb") as file:
+        for _ in range(days):
+            day.tofile(file)
+    (folder / f"d{days}.hea").write_text(
+        f"d{days} 1 360 {days * len(day)}\nd{days}.dat 16 200/mV 16 0 0 0 0 II\n"
+    )
+    return folder / f"d{days}.hea"
+
+
+def recordings():
+    with scratch() as folder:
+        records = {days: long_record(folder, days) for days in (1, 10)}
+        rows = (
+            [model, days, *shown(command("predict", model, record, "--out", folder / f"{model}-{days}.csv"))]
+            for model in ("arrhythmia", "deep-sleep")
+            for days, record in records.items()
+        )
+        table("`predict` on one lead at 360 Hz", ["Model", "Days", "Seconds", "Peak MB"], rows)
+        preparation.PIECE_SAMPLES = 10**9
+        for model in ("arrhythmia", "deep-sleep"):
+            whole = mlplatform.load_model(model).predict(mlplatform.read(records[1]))
+            in_pieces = pd.read_csv(folder / f"{model}-1.csv")
+            same = len(whole.merge(in_pieces, on=["sample", "label"]))
+            print(
+                f"{model}, 1 day: {same:,} rows are the same, of {len(in_pieces):,} in pieces and {len(whole):,} whole."
+            )
+
+
+def repeated(folder, database, times, names=None):
+    """A database's records ``times`` over, each copy as new subjects. Its scores mean nothing."""
+    home, manifest = folder / f"{database}-{times}", ["file,subject"]
+    for copy in range(times):
+        shutil.copytree(
+            data(database),
+            home / str(copy),
+            copy_function=lambda own, to: Path(to).symlink_to(Path(own).resolve()),
+        )
+        headers = sorted((home / str(copy)).glob("*.hea"))
+        manifest += [
+            f"{copy}/{own.name},{copy}-{own.stem[:5]}" for own in headers if not names or own.stem in names
+        ]
+    (home / "manifest.csv").write_text("\n".join(manifest))
+    return home
+
+
+def training():
+    def row(folder, recipe, database, times, names=None):
+        home = repeated(folder, database, times, names)
+        cost = command("train", recipe, "--data", home, "--protocol", "subject-kfold", "--jobs", 2, "--json")
+        return recipe, f"{np.sum(json.loads(cost.output)['metrics']['confusion']):,}", *shown(cost)
+
+    with scratch() as folder:
+        sizes = [("deep-sleep", "slpdb", times) for times in (1, 10)]
+        sizes += [("arrhythmia", "mitdb", times, DS1 | DS2) for times in (1, 10)]
+        headings = ["Recipe", "Rows", "Seconds", "Peak MB of a process"]
+        table("`train` with 5 folds on 2 cores, no cache", headings, (row(folder, *size) for size in sizes))
+
+
+def cores():
+    def row(*arguments):
+        one, two = (command("train", *arguments, "--jobs", jobs) for jobs in (1, 2))
+        name = " ".join(own.name if isinstance(own, Path) else own for own in arguments)
+        return f"`{name}`", *shown(one), *shown(two), f"{one.wall_s / two.wall_s:.2f}"
+
+    with scratch():
+        work = [
+            ("arrhythmia", "--data", data("mitdb")),
+            ("arrhythmia", "--data", data("mitdb"), "--protocol", "subject-kfold"),
+        ]
+        headings = ["`train`", "1 job, s", "Peak MB", "2 jobs, s", "Peak MB", "Times faster"]
+        table("Whole command, no cache", headings, (row(*arguments) for arguments in work))
+
+
+def reuse():
+    with scratch():
+        del os.environ["MLPLATFORM_CACHE_MB"]
+        start = [
+            "compare",
+            "deep-sleep",
+            "--data",
+            data("slpdb"),
+            "--features",
+            "hrv",
+            "--features",
+            "sleep_rhythm",
+        ]
+        costs = {name: command(*start, "--classifier", name, "--json") for name in ("lda", "naive_bayes")}
+        rows = (
+            [name, json.loads(cost.output)["features_computed"], f"{cost.wall_s:.0f}"]
+            for name, cost in costs.items()
+        )
+        table("`compare`, twice", ["Classifier", "Recordings x stages computed", "Seconds"], rows)
+
+
+if __name__ == "__main__":
+    run(recordings=recordings, training=training, cores=cores, reuse=reuse)
