@@ -102,6 +102,9 @@ def simulated() -> Rows:
 def no_fetus() -> Rows:
     rng = np.random.default_rng(SEEDS[0])
     noises = {"White noise": rng.normal(size=1_800_000), "Clicks": rng.normal(size=1_800_000) ** 7}
+    thump = np.hanning(70) * np.sin(0.3 * np.arange(70))
+    thumps = np.convolve(rng.random(1_800_000) < 140 / 60_000, thump, "same")
+    noises["Random thumps, 140 a minute"] = thumps + 0.1 * rng.normal(size=len(thumps))
     for name, noise in noises.items():
         yield [name, answered(fetal_heart_rate(noise, 1000).bpm), ""]
     ratios = [

@@ -11,6 +11,7 @@ from mlplatform.dsp.sounds.envelopes import BANDS_HZ, FRAME_HZ
 from mlplatform.dsp.sounds.period import Track
 
 _STIFFNESS = 80.0
+_FLUTTER_HZ = 15.0
 _SHORTEST_SYSTOLE, _LONGEST_SYSTOLE = round(0.09 * FRAME_HZ), round(0.42 * FRAME_HZ)
 _HALF_SOUND = round(0.04 * FRAME_HZ)
 
@@ -56,6 +57,17 @@ def loudness(envelopes: FloatArray, beats: IntArray) -> FloatArray:
     cycle = around(envelopes, beats, np.arange(-_LONGEST_SYSTOLE, _LONGEST_SYSTOLE)).mean(axis=1)
     weights = cycle.var(axis=1) + 1e-12
     return np.asarray(ndimage.gaussian_filter1d(weights @ envelopes / weights.sum(), 1.2))
+
+
+def is_buzz(envelope: FloatArray, beats: IntArray, period: float) -> bool:
+    """Whether the mean cycle is no pair of thuds, but a faster rhythm or a pure swell, as tones that beat give."""
+    cycle = around(envelope, beats, np.arange(round(period))).mean(axis=0)
+    harmonics = np.abs(np.fft.rfft(cycle - cycle.mean())) ** 2
+    harmonics /= harmonics.sum() + 1e-300
+    repeats = max(harmonics[::count].sum() for count in range(4, len(harmonics)))
+    flutters = harmonics[np.fft.rfftfreq(len(cycle), 1 / FRAME_HZ) >= _FLUTTER_HZ].sum()
+    # Simulated and recorded hearts reach 0.42, 0.2 and 0.77.
+    return bool(repeats > 0.65 or flutters > 0.45 or harmonics.max() > 0.92)
 
 
 def other_sound(loud: FloatArray, beats: IntArray, period: float, faintest: float) -> int | None:

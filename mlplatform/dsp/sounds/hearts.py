@@ -166,6 +166,9 @@ def _confidence(heart: _Heart, window: range, bpm: float) -> float:
         return 0.0
     if _is_halved(heart, window) or _is_maternal(heart, window):
         return 0.0
+    beats = heart.beats_like(window, window)
+    if not len(beats) or cycles.is_buzz(heart.track.envelope, beats, heart.period_in(window)):
+        return 0.0
     chance = _CHANCE if SLOW_BPM <= bpm <= 180 else _CHANCE_IF_UNUSUAL
     evidence = heart.evidence
 

@@ -17,7 +17,9 @@ def resample(signal: FloatArray, fs: float, target_hz: float) -> FloatArray:
     # The filter's phases differ slightly in gain, which would turn an offset into a tone.
     mean = signal.mean()
     ends = "edge" if len(signal) > 1 else "constant"
-    return np.asarray(resample_poly(signal - mean, ratio.numerator, ratio.denominator, padtype=ends) + mean)
+    # SciPy's own window leaves images of a tone at -55 dB, which beat with each other like a heart.
+    moved = resample_poly(signal - mean, *ratio.as_integer_ratio(), window=("kaiser", 10.0), padtype=ends)
+    return np.asarray(moved + mean)
 
 
 def resample_with_gaps(signal: FloatArray, fs: float, target_hz: float) -> FloatArray:

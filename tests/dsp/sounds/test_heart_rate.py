@@ -136,6 +136,12 @@ def test_a_dropout_has_no_rate_and_no_sounds_and_spares_its_neighbours(filling):
     assert not ((rate.s1_s > 10) & (rate.s1_s < 20)).any()
 
 
+@pytest.mark.parametrize("tones_hz", [(50, 60), 59.9 * np.arange(1, 8), 49.8 * np.arange(1, 8), (40, 42.3)])
+def test_tones_that_beat_are_not_a_heart(tones_hz):
+    hum = sum(np.sin(2 * np.pi * hz * TIME_S) for hz in tones_hz)
+    assert np.isnan(fetal_heart_rate(hum + white(0.02), FS).bpm).all()
+
+
 def test_loud_mains_hum_does_not_hide_the_heart():
     sound = heart(133, 0.15, (45, 60)) + white(0.3) + 10 * np.sin(2 * np.pi * 50.03 * TIME_S)
     np.testing.assert_allclose(fetal_heart_rate(sound, FS).bpm, 133, atol=1)
