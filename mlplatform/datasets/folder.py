@@ -62,7 +62,6 @@ def open_folder(folder: Path, *, fs: float | None, channel: str | None, units: s
         return Dataset(folder.resolve().name, tuple(entries), notes, credit, files=read)
     names = {entry.name for entry in entries}
     splits = {protocol: sides for protocol, sides in known.splits.items() if sides[0] | sides[1] <= names}
-    notes += (known.split_note,) if splits else ()
     return Dataset(known.name, tuple(entries), notes, known.credit, splits, read)
 
 

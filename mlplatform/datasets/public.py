@@ -29,7 +29,6 @@ class Database:
     subject: Callable[[str], str]
     credit: str
     splits: Mapping[str, tuple[frozenset[str], frozenset[str]]] = field(default_factory=dict)
-    split_note: str = ""
 
     def holds(self, file: Path) -> bool:
         """Whether ``file`` is the header of one of its records, by what it says as well as by its name."""
@@ -48,7 +47,6 @@ DATABASES = (
         lambda record: "201" if record == "202" else record,
         f"MIT-BIH Arrhythmia Database (Moody and Mark, 2001), {_PHYSIONET}",
         {"ds1-ds2": (DS1, DS2)},
-        "Records 201 and 202 are one person, whom the standard DS1/DS2 split has on both sides.",
     ),
     Database(
         "slpdb",

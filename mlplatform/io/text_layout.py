@@ -166,6 +166,10 @@ def _first_row(path: Path, lines: list[str], separator: str, rows: list[list[str
     usual = ["number"] if usual == ["nothing"] else usual
     measured = [at for at, holds in enumerate(usual) if holds in ("number", "clock")]
     numbered = [(at, row) for at, line in enumerate(lines) if (row := _cells(line, separator))]
+    # Above the headings, a pair of quotes is a spreadsheet's empty row and no missing sample.
+    first = next((at for at, row in numbered if row != [""] and _cell_holds(row[0]) != "text"), len(lines))
+    headed = max((at for at, row in numbered if at < first and row != [""]), default=-1)
+    numbered = [(at, row) for at, row in numbered if at > headed or row != [""]]
     cells = [[], *(row for _, row in numbered), []]
     for (at, row), above, below in zip(numbered if measured else [], cells, cells[2:], strict=False):
         kinds = [_cell_holds(row[place]) if place < len(row) else "nothing" for place in measured]

@@ -106,7 +106,10 @@ def _time_column(layout: Layout) -> Column | None:
         *(one for one in columns if one.holds == "clock" and (is_time(one.name) or not one.name)),
         *(one for one in timely if len(one.name) > 1),
         *(one for one in columns if one.holds == "clock"),
-        *sorted(unnamed[: len(columns) - 1], key=lambda one: np.median(_steps(one)) == 1),
+        *sorted(
+            unnamed[: sum(one.holds != "text" for one in layout.columns) - 1],
+            key=lambda one: np.median(_steps(one)) == 1,
+        ),
     )
     return ranked[0] if ranked else None
 
@@ -134,7 +137,7 @@ def _signal_columns(path: Path, layout: Layout, time: Column | None) -> tuple[li
         aside = one.holds in ("text", "clock") or sparse or PRIVATE.search(words(one.name))
         (others if aside else signals).append(one)
     signals = signals or [
-        one for one in others if one.holds == "number" and not PRIVATE.search(words(one.name))
+        one for one in others if one.holds in ("number", "nothing") and not PRIVATE.search(words(one.name))
     ]
     if not signals:
         raise InputError(

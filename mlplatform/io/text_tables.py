@@ -56,6 +56,10 @@ def read_table(path: Path, roles: Mapping[str, str], key: str) -> Table:
             f"{path} is not Unicode, and was read as Windows-1252. If its letters come out wrong, save it as UTF-8."
         )
     for number, cells in table.rows:
+        if "\ufffd" in "".join(cells):
+            warn(
+                f"{path}, line {number} has a letter that cannot be read. Type it again, and save the file as UTF-8."
+            )
         if table.headings and len(cells) > len(table.headings):
             raise InputError(
                 f"{path}, line {number} has {len(cells)} cells under {len(table.headings)} headings. Put quotes "

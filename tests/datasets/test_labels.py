@@ -115,6 +115,13 @@ def test_no_label_is_dropped_in_silence(table, text, message):
         assert table(text) == SPANS[:1]
 
 
+def test_a_stray_byte_spoils_one_letter_and_is_pointed_out(tmp_path):
+    save_night(tmp_path / "night.edf")
+    (tmp_path / "night.csv").write_bytes("time_s,label\n0,éveillé\n30,".encode() + b"r\xeave")
+    with pytest.warns(DataWarning, match="line 3 has a letter that cannot be read"):
+        assert labels_in(tmp_path)[0] == (0, 0, "éveillé")
+
+
 def test_two_candidates_are_not_chosen_between(table):
     table("stage|W|N3|N2", "night-stages.txt")
     with pytest.raises(InputError, match="several files of labels"):

@@ -161,6 +161,12 @@ def test_missing_samples_at_the_start_keep_their_places(tmp_path, ecg, lost, bla
     np.testing.assert_array_equal(read(tmp_path / "late.csv", fs=360).signal, table["ecg"])
 
 
+def test_a_long_missing_start_needs_no_headings(tmp_path, ecg):
+    late = np.r_[[np.nan] * 2000, ecg[2000:]]
+    np.savetxt(tmp_path / "late.txt", np.c_[np.arange(len(ecg)) / 360, late])
+    np.testing.assert_array_equal(read(tmp_path / "late.txt").signal, late)
+
+
 def test_empty_rows_repeated_headings_a_footer_and_a_cut_line_are_passed_over(saved, ecg):
     lines = rows(ecg, "{s:.4f},{mv}")
     lines = ["time,ecg", *lines[:9], "", ",", *lines[9:2000], "time,ecg", *lines[2000:]]
@@ -168,7 +174,7 @@ def test_empty_rows_repeated_headings_a_footer_and_a_cut_line_are_passed_over(sa
     np.testing.assert_array_equal(read(saved(["\n".join(lines) + "\n10.0"], ending="")).signal, ecg)
 
 
-@pytest.mark.parametrize("above", [[], ["ecg"], ["ecg", "-"]])
+@pytest.mark.parametrize("above", [[], ["ecg"], ["ecg", "-"], ["My export", '""', "ecg"]])
 @pytest.mark.parametrize("comma", [False, True])
 def test_a_lone_column_needs_its_rate(saved, ecg, above, comma):
     path = saved(above + rows(ecg, "{mv}", comma))
