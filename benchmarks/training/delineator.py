@@ -1,4 +1,4 @@
-"""Fit the wave delineator's network: ``python -m benchmarks.training.delineator``, about a minute.
+"""Fit the wave delineator's network: ``python -m benchmarks.training.delineator``, about two minutes.
 
 It sees leads i, ii, v2 and v5 of every other LUDB subject, stretched, mixed with other leads and with noise.
 """
