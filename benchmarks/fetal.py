@@ -96,7 +96,13 @@ def simulated() -> Rows:
             errors += list(abs(rate.bpm - [fetus.bpm(at, at + 10) for at in rate.start_s]))
             scores.append(score_beats(fetus.s1_s, rate.s1_s, 0.06))
         error = pd.Series(errors)
-        yield [level, answered(error), f"{error.mean():.2f}", (error > 3).sum(), pooled_f1(scores)]
+        yield [
+            level,
+            answered(error),
+            f"{error.mean():.2f}".replace("nan", ""),
+            (error > 3).sum(),
+            pooled_f1(scores),
+        ]
 
 
 def no_fetus() -> Rows:

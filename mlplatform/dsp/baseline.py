@@ -39,7 +39,7 @@ def remove_baseline(samples: ArrayLike, fs: float, *, wavelet: str = "db4") -> F
 def _baseline(signal: FloatArray, fs: float, wavelet: str) -> FloatArray:
     first = max(math.ceil(math.log2(fs / 2 / _HIGHEST_HZ)), 1)
     last = max(math.floor(math.log2(fs / 2 / _LOWEST_HZ)), first)
-    mean = signal.mean()
+    mean = float(signal.mean())
     approximation, details = decompose(signal - mean, wavelet, first)
     for _ in range(first, last):
         coarser, (band,) = decompose(approximation, wavelet, 1)

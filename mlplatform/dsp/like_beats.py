@@ -34,7 +34,7 @@ def predict(
     for start in range(-hop, len(offsets), hop):
         part = slice(max(start, 0), min(start + 2 * hop, len(offsets)))
         level = pilot[at[:, part]].mean(axis=1, keepdims=True)
-        weights = _weights(pilot[at[:, part]] - level, variance, inside[:, part].all(axis=1))
+        weights = _weights(pilot[at[:, part]] - level, variance, np.asarray(inside[:, part].all(axis=1)))
         fade = taper[part.start - start : part.stop - start]
         averages[:, part] += fade * (weights @ (signal[at[:, part]] - level) + level)
         shares[:, part] += fade * (weights**2 @ variance / variance)[:, None]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -35,7 +36,6 @@ def write_chart(path: Path, records: Sequence[tuple[str, HeartRate]]) -> None:
 
 
 def _strips(records: Sequence[tuple[str, HeartRate]], start_s: float, longest_s: float) -> Figure:
-    figure: Figure
     figure, grid = new_figure(
         2 * len(records), size=(10, 3.9 * len(records)), height_ratios=[4, 1] * len(records)
     )
@@ -72,4 +72,4 @@ def _strips(records: Sequence[tuple[str, HeartRate]], start_s: float, longest_s:
             axes.xaxis.set_major_formatter(FuncFormatter(lambda s, _: f"{s // 60:.0f}:{s % 60:02.0f}"))
         paper.grid(which="major", color=COLOURS[2], alpha=0.45, linewidth=0.6)
         paper.grid(which="minor", color=COLOURS[2], alpha=0.18, linewidth=0.4)
-    return figure
+    return cast(Figure, figure)

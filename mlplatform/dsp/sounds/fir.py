@@ -133,4 +133,4 @@ def measures(before: FloatArray, after: FloatArray, fs: float) -> Measures:
     with np.errstate(divide="ignore", invalid="ignore"):
         snr_db = 10 * np.log10(np.mean(kept**2) / np.mean(taken**2))
         figures = np.array([snr_db, 100 * (1 - above[1] / above[0]), 100 * inside[1] / inside[0]])
-    return Measures(*np.where(np.isfinite(figures), figures, np.nan).tolist(), kept.mean(), kept.std())
+    return Measures(*np.r_[np.where(np.isfinite(figures), figures, np.nan), kept.mean(), kept.std()].tolist())

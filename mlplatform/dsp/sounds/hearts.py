@@ -181,7 +181,9 @@ def _confidence(heart: _Heart, window: range, bpm: float) -> float:
     same_rate = heart.goes_on(window)[::STEP][wider]
     # A faint window may lean on the same rhythm around it, but never without evidence of its own.
     supported = min(margin(evidence[wider][same_rate]), 3 * own) if same_rate.any() else own
-    return float(1 - (1 - SURE) ** max(own, min(supported, (own + 2) / 2), 0.0))
+    # A rate that does not last was picked from many passing ones, so chance had more tries.
+    tries = 1.3 - 0.3 * same_rate.mean()
+    return float(1 - (1 - SURE) ** (max(own, min(supported, (own + 2) / 2), 0.0) / tries))
 
 
 def _beats_per_cycle(heart: _Heart, window: range) -> int:

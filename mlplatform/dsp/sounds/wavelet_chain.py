@@ -92,7 +92,8 @@ def _by_dual_tree(signal: FloatArray, mode: str, adaptive: bool) -> FloatArray:
         return dual_tree.inverse(replace(tree, details=tuple(details), approximation=approximation))
     threshold = _universal_threshold(np.abs(tree.details[0]), len(signal))
     last = tree.details[-1]
-    kept = shrinkage.apply_threshold(np.abs(last), threshold, mode) * np.sign(last)
+    kept = np.sign(last)
+    kept *= shrinkage.apply_threshold(np.abs(last), threshold, mode)
     return dual_tree.inverse(replace(tree, details=(*map(np.zeros_like, tree.details[:-1]), kept)))
 
 
