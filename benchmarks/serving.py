@@ -242,7 +242,7 @@ def accuracy() -> None:
         model = mlplatform.load_model(name)
         scores, key = model.manifest["scores"], model.task.headline
         delay_s = Stream(model, FS).delay_s
-        return [name, f"{delay_s:,.1f}", scores["protocol"], f"{key} {scores['metrics'][key]:.3f}"]
+        return [name, f"{delay_s:,.2f}", scores["protocol"], f"{key} {scores['metrics'][key]:.3f}"]
 
     names = ("arrhythmia", "arrhythmia-live", "deep-sleep", "deep-sleep-live")
     table("As each model's file records it", ["Model", "Delay (s)", "Protocol", "Score"], map(row, names))
