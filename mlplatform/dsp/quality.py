@@ -89,8 +89,8 @@ def _flat(repeats: BoolArray, fs: float, live: bool) -> IntArray:
     runs = spans.from_mask(repeats) - np.array([1, 0])
     shortest = math.ceil(_FLAT_S * fs)
     if live:
-        return runs[runs[:, 1] - runs[:, 0] >= shortest] + np.array([shortest - int(0.5 * fs), 0])
-    return runs[runs[:, 1] - runs[:, 0] >= min(shortest, len(repeats))]
+        return np.asarray(runs[np.diff(runs)[:, 0] >= shortest] + np.array([shortest - int(0.5 * fs), 0]))
+    return np.asarray(runs[np.diff(runs)[:, 0] >= min(shortest, len(repeats))])
 
 
 def _stuck(samples: FloatArray, repeats: IntArray, block: int, lead_in: int, live: bool) -> IntArray:
@@ -157,4 +157,4 @@ def beatless_spans(beats: IntArray, fs: float, n_samples: int) -> IntArray:
     """Stretches without a beat that are too long to be a pause: over 6.5 s."""
     edges = np.r_[-1, beats, n_samples].astype(np.int64)
     between = np.column_stack([edges[:-1] + 1, edges[1:]])
-    return between[between[:, 1] - between[:, 0] > LONGEST_PAUSE_S * fs]
+    return np.asarray(between[np.diff(between)[:, 0] > LONGEST_PAUSE_S * fs])

@@ -98,7 +98,7 @@ def _describe(
                     break
                 product = 0
                 for at in range(SHAPE):
-                    product += np.int32(shape[me, at]) * np.int32(shape[other, at])
+                    product += int(np.int32(shape[me, at]) * np.int32(shape[other, at]))
                     template[at] += shape[other, at]
                 likeness = product / 1024**2
                 second = best if likeness > best else likeness if likeness > second else second

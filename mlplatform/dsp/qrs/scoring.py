@@ -50,7 +50,7 @@ def _plain_beats(cell: IntArray, own: Singles) -> IntArray:
     apart = np.minimum(rr[1:], rr[:-1]) > _T_WAVE_S * RATE_HZ
     fits = (even & (least > _CLEAR)) | (apart & (least > _UNMISTAKABLE))
     fits &= np.maximum(rr[1:], rr[:-1]) < 2 * RATE_HZ
-    return beats[2:-2][fits[:-2] & fits[1:-1] & fits[2:]]
+    return np.asarray(beats[2:-2][fits[:-2] & fits[1:-1] & fits[2:]])
 
 
 def first_rounds(found: Candidates, *, live: bool, spare_plain: bool) -> Judgement:
