@@ -24,7 +24,6 @@ _BLOCK_S = 300.0
 _SHORTEST_BLOCK = 1 << 15
 _GROUP_VALUES = 1 << 21
 """Blocks share one step, which gives the least error for their bytes, in groups of up to this many values."""
-_UNEVEN = 0.87
 _LOOSENING = 0.9
 _FASTEST_PULSE_HZ = 4.0
 FASTEST_ECG_HZ = 50_000.0
@@ -145,29 +144,30 @@ class Encoder:
         if not block.in_range or not block.varying.any():
             return self._exact(block)
         method, scales = self._settings.method, _error_scales(block, prdn)
-        found = self._within(prdn, block, scales, method)
+        # Among many leads the worst sets the step, so a rough first search shows which can afford a coarser one.
+        twice = method == "default" and block.varying.sum() > 2
+        found = self._within(prdn, block, scales, method, 0.2 if twice else 0.02)
         if found is None and method in embedded.BEAT_METHODS:
             self._tell(
                 f"resampling beats to {self._settings.beat_length} samples loses more than a PRDN of "
                 f"{prdn:g} in some blocks, so they were coded in 1-D frames. Raise --beat-length."
             )
-            found = self._within(prdn, block, scales, "1d")
+            found = self._within(prdn, block, scales, "1d", 0.02)
         if found is None:
             return self._exact(block)
         step, payload, shares = found
         if method != "default":
             return payload
+        if twice:
+            looser = scales * np.clip(shares / max(shares.max(), 0.1), 0.4, 1) ** -_LOOSENING
+            if again := self._within(prdn, block, looser, method, 0.04):
+                payload = min(payload, again[1], key=len)
         if step * scales[block.varying].min() < 1 and all(block.on_grid):
             return min(payload, block.exact(), key=len)
-        if shares[block.varying].mean() < _UNEVEN:
-            # The worst lead has set the step, so the others can afford a coarser one.
-            looser = scales * np.clip(shares, 0.4, 1) ** -_LOOSENING
-            if again := self._within(prdn, block, looser, method):
-                return min(payload, again[1], key=len)
         return payload
 
     def _within(
-        self, prdn: float, block: Block, scales: FloatArray, method: str
+        self, prdn: float, block: Block, scales: FloatArray, method: str, tolerance: float
     ) -> tuple[float, bytes, FloatArray] | None:
         """The coarsest step that meets ``prdn``, its payload, and each channel's PRDN as a share of that."""
         missing = ~np.isfinite(block.values)
@@ -188,7 +188,7 @@ class Encoder:
                 shares = np.sqrt(np.where(errors > 0, errors / limits, 0))
             return float(shares.max()), (payload, shares)
 
-        found = steps.search(trial, plan.start, plan.finest, plan.coarsest, 0.02)
+        found = steps.search(trial, plan.start, plan.finest, plan.coarsest, tolerance)
         return found and (scale_of(found[0]), *found[1])
 
     def _plan(self, block: Block, scales: FloatArray, guess: Guess, method: str, with_beats: bool) -> "_Plan":
