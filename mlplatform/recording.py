@@ -188,7 +188,9 @@ class Recording:
         """A copy with some constructor arguments changed."""
         kept = ("fs", "name", "subject", "channels", "units", "primary", "annotations", "beats", "n_samples")
         kept_too = ("unusable", "first_sample", "adc", "notes", "files")
-        arguments = {"samples": self._source} | {key: getattr(self, key) for key in kept + kept_too}
+        arguments: dict[str, Any] = {"samples": self._source} | {
+            key: getattr(self, key) for key in kept + kept_too
+        }
         return Recording(**(arguments | changes))
 
     def with_signal(self, signal: ArrayLike, **changes: Any) -> "Recording":

@@ -75,8 +75,8 @@ class Segments:
     def __getitem__(self, rows: Any) -> Self:
         if isinstance(rows, tuple):  # scikit-learn asks for X[rows, ...]
             rows = rows[0]
-        columns = ("source", "sample", "start", "stop")
-        return replace(self, **{key: np.atleast_1d(getattr(self, key)[rows]) for key in columns})
+        columns = (self.source, self.sample, self.start, self.stop)
+        return type(self)(self.recordings, *(np.atleast_1d(column[rows]) for column in columns))
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> FloatArray:
         """The rows' samples, padded with NaN where a row is short or overhangs its recording."""

@@ -78,7 +78,7 @@ class SupportVectorMachine(ClassifierMixin, BaseEstimator):
         rng = np.random.default_rng(self.random_state)
         gamma = 1 / (values.shape[1] * (values.var() or 1)) if self.gamma == "scale" else self.gamma
         # Drawn by weight, so that a rare class that counts for much has landmarks of its own.
-        count = min(_LANDMARKS, np.count_nonzero(weights))
+        count = min(_LANDMARKS, int(np.count_nonzero(weights)))
         chosen = rng.choice(len(values), count, replace=False, p=weights / weights.sum())
         self.landmarks_, self.gamma_ = values[chosen], float(gamma)
         # Unlike scikit-learn's Nystroem, this drops the weakest directions, so that single precision will do,

@@ -39,7 +39,7 @@ def audit(rows: pd.DataFrame, values: FloatArray, folds: Sequence[Fold]) -> Audi
     """Audit the folds of a table with ``record`` and ``subject``, and its features."""
     # Single precision hides the rounding that another file format or unit would add.
     fingerprints = pd.util.hash_pandas_object(pd.DataFrame(values.astype(np.float32)), index=False).to_numpy()
-    informative = ~np.isnan(values).all(axis=1)
+    informative = np.asarray(~np.isnan(values).all(axis=1))
     shared: set[str] = set()
     duplicate = np.full(len(rows), np.nan)
     for train, test in folds:

@@ -111,7 +111,8 @@ def content_digest(recording: Recording) -> str:
 
 def stage_digest(stage: Any) -> str:
     """Of a stage's class, parameters and code, which may be another package's."""
-    return digest(type(stage).__qualname__, sorted(stage.get_params().items()), _source_digest(type(stage)))
+    kind: Any = type(stage)
+    return digest(kind.__qualname__, sorted(stage.get_params().items()), _source_digest(kind))
 
 
 @cache

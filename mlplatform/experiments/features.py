@@ -19,9 +19,9 @@ from mlplatform.experiments.parallel import Workers
 from mlplatform.recording import Recording
 from mlplatform.segments import Segments
 from mlplatform.store.model import feature_stages, needs_waveform, place
-from mlplatform.tasks import Task
 from mlplatform.tasks.augmentation import AUGMENTATIONS, Augmentation
 from mlplatform.tasks.preparation import prepare
+from mlplatform.tasks.task import Task
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,9 @@ from mlplatform.evaluation.stages import EvaluationStage
 from mlplatform.recipes import steps
 from mlplatform.recipes.registry import Kind, resolve
 from mlplatform.recipes.steps import Step
-from mlplatform.tasks import TASKS, Arrhythmia, Task
+from mlplatform.tasks import TASKS, Arrhythmia
 from mlplatform.tasks.augmentation import AUGMENTATIONS
+from mlplatform.tasks.task import Task
 
 RECIPE_VERSION = 1
 

@@ -12,8 +12,10 @@ def score_sentence(manifest: Mapping[str, Any]) -> str:
     found, training = manifest["scores"], manifest["training"]
     headline = "jk" if "jk" in found["metrics"] else "kappa"
     score, low, high = (_number(value) for value in (found["metrics"][headline], *found["interval"]))
+    copies = ", and on changed copies of them" if manifest["recipe"]["augment"] else ""
     return (
-        f"The model was fitted on {training['rows']:,} rows of {len(training['subjects'])} subjects ({training['data']}). "
+        f"The model was fitted on {training['rows']:,} rows of {len(training['subjects'])} subjects "
+        f"({training['data']}){copies}. "
         f"{scores.PROTOCOL_WORDS[found['protocol']]} Its {headline} was {score} (95% between {low} and {high}, "
         "from resampling the test subjects)."
     )

@@ -60,7 +60,7 @@ def cell(value: object) -> str:
     if value is None or (isinstance(value, float | np.floating) and np.isnan(value)):
         return "–"
     if isinstance(value, float | np.floating):
-        return f"{value:.3f}" if abs(value) < 10 else f"{value:,.2f}"
+        return f"{value:.3f}" if abs(float(value)) < 10 else f"{value:,.2f}"
     if isinstance(value, int | np.integer) and not isinstance(value, bool):
         return f"{value:,}"
     return str(value)

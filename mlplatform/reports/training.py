@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -14,7 +15,7 @@ from mlplatform.experiments.training import Training
 from mlplatform.reports import score_figures, scores, traces
 from mlplatform.reports.page import Caution, Picture, Section, write_page
 
-Part = str | Caution | pd.DataFrame | Picture
+Part: TypeAlias = str | Caution | pd.DataFrame | Picture
 _CONTROLS = {"random_row_split": "Random split of rows (leaky)", "shifted_labels": "Labels shifted in time"}
 
 

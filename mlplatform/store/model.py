@@ -14,9 +14,9 @@ from mlplatform.dsp.pulse import check_pulse
 from mlplatform.errors import InputError, warn
 from mlplatform.recording import Recording
 from mlplatform.segments import Reach, Segments
-from mlplatform.tasks import TASKS, Task
+from mlplatform.tasks import TASKS
 from mlplatform.tasks.preparation import pieces, prepare, survey
-from mlplatform.tasks.task import UNSCORABLE
+from mlplatform.tasks.task import UNSCORABLE, Task
 
 # How far back a gap's filling may come from.
 _BRIDGED_SAMPLES = 1000
@@ -53,7 +53,9 @@ class Model:
     @cached_property
     def reach(self) -> Reach:
         """How far outside a row the Pipeline looks, once beats and unusable spans are known."""
-        widest = reduce(Reach.beside, (stage.reach() for stage in feature_stages(self.pipeline).values()))
+        widest: Reach = reduce(
+            Reach.beside, (stage.reach() for stage in feature_stages(self.pipeline).values())
+        )
         return reduce(Reach.then, (stage.reach() for _, stage in self.pipeline.steps[:-2]), widest)
 
     def predict(self, recording: Recording) -> pd.DataFrame:

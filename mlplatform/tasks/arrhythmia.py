@@ -77,7 +77,8 @@ class Arrhythmia(Task):
         recording = segments.recordings[0]
         half = round(0.08 * recording.fs)
         inside = (segments.sample >= 0) & (segments.sample < recording.n_samples)
-        return inside & (unusable_samples(recording, segments.sample - half, segments.sample + half) == 0)
+        clear = unusable_samples(recording, segments.sample - half, segments.sample + half) == 0
+        return np.asarray(inside & clear)
 
 
 def annotated_beats(recording: Recording) -> tuple[IntArray, StrArray]:

@@ -60,7 +60,7 @@ class WaveletCoefficients(FeatureStage):
         points = resample(windows - windows.mean(axis=1, keepdims=True), 2**self.levels, axis=1)
         peak = np.take_along_axis(points, np.abs(points).argmax(axis=1, keepdims=True), axis=1)
         points *= np.where(varying, np.sign(peak) / np.linalg.norm(points, axis=1, keepdims=True), np.nan)
-        bands = []
+        bands: list[FloatArray] = []
         for _ in range(self.levels):
             points, details = pywt.dwt(points, self.wavelet, mode="periodization", axis=1)
             bands.insert(0, details)

@@ -27,6 +27,5 @@ def cache(
             }
         )
     else:
-        say(
-            f"{features.folder}: {len(sizes):,} entries, {sum(sizes) / 1e6:,.1f} of {features.limit_bytes / 1e6:,.0f} MB."
-        )
+        used_mb, limit_mb = sum(sizes) / 1e6, features.limit_bytes / 1e6
+        say(f"{features.folder}: {len(sizes):,} entries, {used_mb:,.1f} of {limit_mb:,.0f} MB.")
