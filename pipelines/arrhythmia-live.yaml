@@ -18,7 +18,7 @@ features:
   - relative_rr: {live: true, context_s: 120}
   - relative_shape: {live: true, context_s: 120}
 augment: [other_lead, frequent_ectopy, fibrillation]
-class_weight: {S: 2, V: 2}
+class_weight: {S: 3, V: 2}
 classifier:
   svm: {kernel: rbf, C: 1, gamma: 0.02, exact_rows: 0}
 cascade:

@@ -15,7 +15,7 @@ task: arrhythmia
 data: mitdb
 features: [relative_rr, relative_shape]
 augment: [other_lead, frequent_ectopy, fibrillation]
-class_weight: {S: 2, V: 2}
+class_weight: {S: 3, V: 2}
 classifier:
   svm: {kernel: rbf, C: 1, gamma: 0.02, exact_rows: 0}
 # Shape finds ventricular beats; timing and the P wave then find supraventricular ones among the rest.

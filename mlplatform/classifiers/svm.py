@@ -20,7 +20,7 @@ _ROWS_AT_ONCE = 4096
 _LANDMARKS = 300
 _WEAKEST = 1e-3
 # The approximate fit passes over the rows twice, or until it has seen this many.
-_FEWEST_STEPS = 200_000
+_FEWEST_STEPS, _MOST_PASSES = 200_000, 20
 
 
 class SupportVectorMachine(ClassifierMixin, BaseEstimator):
@@ -89,10 +89,16 @@ class SupportVectorMachine(ClassifierMixin, BaseEstimator):
         machine = SGDClassifier(
             alpha=1 / (self.C * len(values)), learning_rate="constant", eta0=0.1, average=True, shuffle=False
         )
-        for _ in range(min(max(2, _FEWEST_STEPS // len(values)), 50)):
+
+        def mapped(rows: Any) -> NDArray[Any]:
+            return np.asarray(self._kernel(values[rows].astype(np.float32)) @ basis)
+
+        passes = min(max(2, _FEWEST_STEPS // len(values)), _MOST_PASSES)
+        # Few rows are passed over often, and are few enough to keep.
+        features = mapped if passes == 2 else mapped(slice(None)).__getitem__
+        for _ in range(passes):
             for rows in np.array_split(rng.permutation(len(values)), -(-len(values) // _ROWS_AT_ONCE)):
-                mapped = self._kernel(values[rows].astype(np.float32)) @ basis
-                machine.partial_fit(mapped, labels[rows], self.classes_, weights[rows])
+                machine.partial_fit(features(rows), labels[rows], self.classes_, weights[rows])
         self.dual_coef_ = basis.astype(np.float64) @ machine.coef_.T
         self.intercept_ = machine.intercept_.astype(np.float64)
 

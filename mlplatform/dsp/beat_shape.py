@@ -3,7 +3,8 @@
 The *dominant* beat of a neighbourhood is its commonest narrow shape that comes on time, and its *sinus* beats
 are those of that shape that end its longer intervals. A beat's *kin* have its QRS shape. What kin do on
 average tells more than one noisy beat does: ventricular shapes come early and leave a pause, whereas a second
-conducted shape keeps time and has a P wave.
+conducted shape keeps time and has a P wave. Likewise for its *peers*, the dominant beats that come as early as it
+does: under atrial ectopy they share a P wave of their own, and under fibrillation they share none.
 """
 
 import numpy as np
@@ -19,12 +20,16 @@ QRS_NAMES = (
 )  # fmt: skip
 SINUS_NAMES = (
     "pre", "early", "early_with_p", "early_new_p", "drop", "trough", "irregularity", "p_likeness", "p_steadiness",
-    "p_steadiness_near", "sharpness_excess",
+    "p_steadiness_near", "peer_p_distance", "peer_p_steadiness", "sharpness_excess",
 )  # fmt: skip
 NAMES = (*(f"qrs_{name}" for name in QRS_NAMES), *(f"sinus_{name}" for name in SINUS_NAMES))
 
 # Squared distances, as shares of two beats' energy, at which a beat counts 1/e as alike, and as kin.
 _ALIKE, _KIN = 0.08, 0.03
+# The same for the logarithms of two intervals, and peers.
+_LIKE_INTERVAL = 0.06
+# An early beat's P window starts on the T wave before it, for about this many points.
+_CLEAR_OF_T = 10
 _RUN_BEATS, _RUN_S = 60, 30.0
 # The golden ratio spreads the candidates without falling in step with bigeminy.
 _CANDIDATES = (np.arange(1, 33) * (np.sqrt(5) - 1) / 2) % 1
@@ -121,6 +126,10 @@ class Neighbourhood:
         timed = np.where(self.timed[rows], 1.0, np.nan)
         early = np.clip(self.sinus @ self.pre - self.pre[rows] - 0.08, 0, 0.5) * timed
         unbroken = np.convolve(np.log(self.alike), np.ones(3))[: len(self.alike)]
+        peers = _shares(np.exp(-(((self.pre - self.pre[rows, None]) / _LIKE_INTERVAL) ** 2)) * self.alike)
+        late_p = self.p[:, _CLEAR_OF_T:]
+        late_p = _unit(late_p - late_p.mean(axis=1, keepdims=True))
+        peer_p = peers @ late_p
         drop, rise = self._run_depth(rows, -1), self._run_depth(rows, 1)
         return {
             "pre": (self.pre[rows] - self.dominant @ self.pre) * timed,
@@ -132,6 +141,8 @@ class Neighbourhood:
             "irregularity": _shares(wider * np.exp(unbroken)) @ np.log(self.change + 0.01),
             "p_likeness": p_likeness,
             "p_steadiness_near": steadiness,
+            "peer_p_distance": np.linalg.norm(peer_p - self.sinus @ late_p, axis=1),
+            "peer_p_steadiness": np.linalg.norm(peer_p, axis=1),
         }
 
     def _run_depth(self, rows: IntArray, direction: int) -> FloatArray:

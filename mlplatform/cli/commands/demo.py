@@ -1,7 +1,7 @@
 from mlplatform.cli import options
 from mlplatform.cli.console import progress, say, say_json
 
-_SUBJECTS = 8
+_SUBJECTS = 6
 _SIMULATED = (
     "Everything here is simulated: the scores show that the parts work, and nothing about real patients."
 )
@@ -22,7 +22,7 @@ def demo(json: options.Json = False) -> None:
         # Under its own name and without the real model's card, so that it cannot be taken for that model.
         changes = {"name": f"demo-{name}", "data": "simulated", "description": _SIMULATED, "limits": []}
         recipe = runs.recipe_with(name, protocol=SUBJECT_FOLDS).model_copy(
-            update=changes | {"folds": 4, "evaluate": []}
+            update=changes | {"folds": 3, "augment": [], "evaluate": []}
         )
         dataset = simulated_dataset(_SUBJECTS, duration_s=duration_s)
         training = train(recipe, dataset, workers=Workers(progress=progress))
