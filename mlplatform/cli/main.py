@@ -1,5 +1,6 @@
 """The ``mlplatform`` command. Command modules import heavy libraries inside their functions."""
 
+import gc
 import pkgutil
 import signal
 import sys
@@ -79,4 +80,9 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
 def main() -> None:
     # A scheduler's SIGTERM unwinds as Ctrl-C does, so that runs are closed and scratch files removed.
     signal.signal(signal.SIGTERM, _interrupt)
-    sys.exit(run(sys.argv[1:]))
+    # Importing scikit-learn makes very many lasting objects, which the collector would scan over and over, and
+    # once more on the way out.
+    gc.set_threshold(100_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
