@@ -4,20 +4,20 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from numpy.typing import ArrayLike
+from sklearn.base import clone
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import _check_sample_weight, validate_data
 
 from mlplatform.arrays import FloatArray
 from mlplatform.classifiers.balancing import fit_weighted
 from mlplatform.classifiers.calibration import class_scores
-from mlplatform.classifiers.validation import rows_for
+from mlplatform.classifiers.composite import Composite
 
 _REST = -1
 
 
-class Cascade(ClassifierMixin, BaseEstimator):
+class Cascade(Composite):
     """Each of ``steps``, a pair of classes and column numbers, tells its classes from all that remain.
 
     The last step tells apart every class that is left, named or not. Keeping timing out of the step that
@@ -47,17 +47,8 @@ class Cascade(ClassifierMixin, BaseEstimator):
             left &= ~own
         return self
 
-    def decision_function(self, X: ArrayLike) -> FloatArray:
-        scores = self._scores(X)
-        return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
-
-    def predict(self, X: ArrayLike) -> NDArray[Any]:
-        best = self._scores(X).argmax(axis=1)
-        return np.asarray(self.classes_[best])
-
-    def _scores(self, X: ArrayLike) -> FloatArray:
+    def _scores(self, values: FloatArray) -> FloatArray:
         """A class scores what it falls short of the best at its own step, and at each step before."""
-        values = rows_for(self, X)
         # The extra column, which _REST indexes, carries the score of all that remain.
         scores = np.zeros((len(values), len(self.classes_) + 1))
         for (_, columns), member, outcomes in zip(self.steps_, self.members_, self.outcomes_, strict=True):

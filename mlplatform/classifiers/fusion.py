@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from numpy.typing import ArrayLike
+from sklearn.base import clone
 from sklearn.utils.validation import _check_sample_weight, validate_data
 
 from mlplatform.arrays import FloatArray
 from mlplatform.classifiers.balancing import fit_weighted
 from mlplatform.classifiers.calibration import class_scores
-from mlplatform.classifiers.validation import rows_for
+from mlplatform.classifiers.composite import Composite
 from mlplatform.errors import InputError
 
 
-class Fusion(ClassifierMixin, BaseEstimator):
+class Fusion(Composite):
     """Fits ``estimator`` to each run of ``widths`` columns, and adds their scores (the product rule)."""
 
     def __init__(self, estimator: Any, *, widths: Sequence[int] = ()) -> None:
@@ -33,16 +33,8 @@ class Fusion(ClassifierMixin, BaseEstimator):
         self.classes_ = self.members_[0].classes_
         return self
 
-    def decision_function(self, X: ArrayLike) -> FloatArray:
-        scores = self._scores(X)
-        return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
-
-    def predict(self, X: ArrayLike) -> NDArray[Any]:
-        best = self._scores(X).argmax(axis=1)
-        return np.asarray(self.classes_[best])
-
-    def _scores(self, X: ArrayLike) -> FloatArray:
-        families = self._cut(rows_for(self, X))
+    def _scores(self, values: FloatArray) -> FloatArray:
+        families = self._cut(values)
         scores = [class_scores(member, own) for member, own in zip(self.members_, families, strict=True)]
         return np.asarray(np.sum(scores, axis=0))
 

@@ -79,7 +79,7 @@ class Batch(Generic[Item]):
             except InputError as error:
                 # A record such as 100 must not pass for named in "100 Hz is too low".
                 named = re.search(
-                    rf"(^|[/\\ ]){re.escape(file.stem)}(\.\w|[:,]| (has|is|holds)\b)", str(error)
+                    rf"(^|[/\\ ]){re.escape(file.stem)}(\.\w|[:,]| (has|is|holds|does|cannot)\b)", str(error)
                 )
                 message = str(error) if named else f"{file}: {error}"
                 if not several:

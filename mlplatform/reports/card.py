@@ -40,7 +40,7 @@ def card(manifest: Mapping[str, Any]) -> str:
         _markdown(scores.overall(found["metrics"])),
         _markdown(scores.by_class(found["metrics"])),
         scores.JK_WORDS if "jk" in found["metrics"] else "",
-        *(f"**{own['title']}.** {own['summary']}" for own in found["findings"].values()),
+        *(f"## {own['title']}\n\n{own['summary']}" for own in found["findings"].values()),
     ]
     if recipe["limits"]:
         parts += ["## Known failures", "\n".join(f"- {limit}" for limit in recipe["limits"])]
