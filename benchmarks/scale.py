@@ -13,6 +13,7 @@ import pandas as pd
 import mlplatform
 from benchmarks.measuring import data, process_cost, run, table
 from mlplatform.datasets.public import DS1, DS2
+from mlplatform.recipes import load_recipe
 from mlplatform.tasks import preparation
 
 
@@ -83,17 +84,23 @@ def repeated(folder, database, times, names=None):
     return home
 
 
+def in_folds(folder, recipe, folds):
+    keys = load_recipe(recipe).as_written() | {"protocol": "subject-kfold", "folds": folds}
+    (folder / f"{recipe}.yaml").write_text(json.dumps(keys))
+    return folder / f"{recipe}.yaml"
+
+
 def training():
     def row(folder, recipe, database, times, names=None):
         home = repeated(folder, database, times, names)
-        cost = command("train", recipe, "--data", home, "--protocol", "subject-kfold", "--jobs", 2, "--json")
+        cost = command("train", in_folds(folder, recipe, 2), "--data", home, "--jobs", 2, "--json")
         return recipe, f"{np.sum(json.loads(cost.output)['metrics']['confusion']):,}", *shown(cost)
 
     with scratch() as folder:
         sizes = [("deep-sleep", "slpdb", times) for times in (1, 10)]
         sizes += [("arrhythmia", "mitdb", times, DS1 | DS2) for times in (1, 10)]
         headings = ["Recipe", "Rows", "Seconds", "Peak MB of a process"]
-        table("`train` with 5 folds on 2 cores, no cache", headings, (row(folder, *size) for size in sizes))
+        table("`train` with 2 folds on 2 cores, no cache", headings, (row(folder, *size) for size in sizes))
 
 
 def cores():
@@ -102,10 +109,10 @@ def cores():
         name = " ".join(own.name if isinstance(own, Path) else own for own in arguments)
         return f"`{name}`", *shown(one), *shown(two), f"{one.wall_s / two.wall_s:.2f}"
 
-    with scratch():
+    with scratch() as folder:
         work = [
             ("arrhythmia", "--data", data("mitdb")),
-            ("arrhythmia", "--data", data("mitdb"), "--protocol", "subject-kfold"),
+            (in_folds(folder, "arrhythmia", 5), "--data", repeated(folder, "mitdb", 1, DS1)),
         ]
         headings = ["`train`", "1 job, s", "Peak MB", "2 jobs, s", "Peak MB", "Times faster"]
         table("Whole command, no cache", headings, (row(*arguments) for arguments in work))

@@ -179,10 +179,10 @@ def speed() -> None:
 
 
 def endurance() -> None:
-    """A stream costs most once it has all the past that its model looks at, after some minutes."""
+    """A stream costs most once it has all the past that its model looks at, after under three minutes."""
     signal = ecg()
     with served("arrhythmia-live") as (url, server):
-        ward(url, server, signal, 480)
+        ward(url, server, signal, 180)
 
     def day_long(name: str) -> list[object]:
         stream, memory = Stream(mlplatform.load_model(name), FS, tick_s=20), []

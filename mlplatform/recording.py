@@ -77,6 +77,19 @@ def check_rate(fs: object, where: str) -> float:
     return float(fs)
 
 
+def real_numbers(samples: ArrayLike, where: str) -> FloatArray:
+    """Any array or list as floats, with NaN for what is masked or None."""
+    try:
+        given = np.asanyarray(samples)
+        if given.dtype.kind not in "fiuO":
+            raise TypeError(f"got {given.dtype.name} values")
+        return np.asarray(np.ma.filled(given.astype(np.float64, copy=False), np.nan))
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{where} needs an array of real numbers, such as recording.signal, with NaN for a missing one: {error}."
+        ) from error
+
+
 class Recording:
     """Samples with their rate, channels, subject and annotations. Treat it as read-only.
 
@@ -220,10 +233,7 @@ class Recording:
 def _as_source(samples: ArrayLike | SampleSource | None, name: str) -> FloatArray | SampleSource | None:
     if samples is None or (not isinstance(samples, np.ndarray) and isinstance(samples, SampleSource)):
         return samples
-    try:
-        values = np.asarray(samples, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The samples of {name} must be numbers: {error}.") from error
+    values = real_numbers(samples, name)
     if values.ndim not in (1, 2):
         raise InputError(
             f"The samples of {name} have shape {values.shape}. Give (n_samples,) or (n_samples, n_channels)."

@@ -9,7 +9,7 @@ from mlplatform.arrays import FloatArray, IntArray
 from mlplatform.dsp import quality, spans
 from mlplatform.dsp.qrs import pan_tompkins, placement, scoring
 from mlplatform.errors import InputError, unknown
-from mlplatform.recording import check_rate
+from mlplatform.recording import check_rate, real_numbers
 from mlplatform.segments import Reach
 
 _REACH = {"default": Reach(45.0, 45.0), "live": Reach(20.0, 0.8), "pan-tompkins": Reach(60.0, 45.0)}
@@ -45,20 +45,12 @@ def detect_beats(samples: ArrayLike, fs: float, *, method: str = "default") -> I
         ``"default"``; ``"live"``, which looks only 0.8 s ahead; or ``"pan-tompkins"``.
     """
     rate = check_rate(fs, "detect_beats")
-    try:
-        given = np.asanyarray(samples)
-        if given.dtype.kind not in "fiuO":
-            raise TypeError(f"got {given.dtype.name} values")
-        signal = np.ma.filled(given.astype(np.float64, copy=False), np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"detect_beats needs an array of real numbers, such as recording.signal: {error}."
-        ) from error
+    signal = real_numbers(samples, "detect_beats")
     if signal.ndim not in (1, 2) or (signal.ndim == 2 and 1 not in signal.shape):
         raise InputError(
             f"detect_beats takes one lead, and got shape {signal.shape}. Pass one, such as samples[:, 0]."
         )
-    return analyse(np.asarray(signal).ravel(), rate, method=method)[0]
+    return analyse(signal.ravel(), rate, method=method)[0]
 
 
 def analyse(

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from mlplatform.arrays import FloatArray
 from mlplatform.errors import InputError
+from mlplatform.recording import real_numbers
 
 _MOST_CHANNELS = 512
 
@@ -21,10 +22,7 @@ def around_gaps(method: Callable[[FloatArray], FloatArray], samples: ArrayLike) 
 
 def each_channel(method: Callable[[FloatArray], FloatArray], samples: ArrayLike) -> FloatArray:
     """Apply ``method`` to each channel that has any finite sample. The shape is kept."""
-    try:
-        values = np.ma.asarray(samples, dtype=np.float64).filled(np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The samples must be numbers: {error}.") from error
+    values = real_numbers(samples, "This step")
     if values.ndim == 1:
         usable = len(values) and (np.isfinite(values[0]) or np.isfinite(values).any())
         return method(values) if usable else np.full(len(values), np.nan)

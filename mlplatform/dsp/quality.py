@@ -12,6 +12,8 @@ from mlplatform.dsp import spans
 # In samples, since bridging knows no rate.
 _RAMP = 20
 _HOLD = 500
+BRIDGE_SAMPLES = 2 * _HOLD
+"""How far back a gap's filling may come from."""
 
 _BRIDGED_S = 0.02
 # A clean or coarsely digitised ECG is constant between beats, for over a second at a slow pulse.

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mlplatform.arrays import FloatArray, IntArray
 from mlplatform.dsp import denoising, detection, quality, spans, wiener
 from mlplatform.errors import InputError
-from mlplatform.recording import Recording, check_rate
+from mlplatform.recording import Recording, check_rate, real_numbers
 from mlplatform.segments import Reach
 from mlplatform.store.model import Model
 from mlplatform.transformers.beat_memory import BeatMemory
@@ -22,8 +22,6 @@ _TICKS_IN_A_WAIT = 10
 # The denoiser's margins cost as much as 5 s of signal, so it runs at every other tick.
 _SHORTEST_DENOISED_S = 0.75
 _DEAD_SPAN_REACH = Reach(3.0, 3.0)
-# quality.bridge fills a gap from the last value for this many samples.
-_BRIDGE_SAMPLES = 1000
 _HIGHEST_RATE_HZ = 200_000.0
 
 
@@ -107,7 +105,7 @@ class Stream:
         self._survey_back, self._survey_ahead = map(self._samples, survey)
         self._denoise_margin = self._samples(wiener.REACH_S)
         row, before, after = self._row_extent()
-        self._label_back = before + self._samples(model.reach.back_s) + _BRIDGE_SAMPLES
+        self._label_back = before + self._samples(model.reach.back_s) + quality.BRIDGE_SAMPLES
         self._label_ahead = after + self._samples(model.reach.ahead_s)
         wait = self._survey_ahead + self._label_ahead - (0 if model.task.row == "beat" else row)
         self._label_tick = self._tick * max(wait // (_TICKS_IN_A_WAIT * self._tick), 1)
@@ -230,13 +228,7 @@ class Stream:
 
 
 def _one_lead(samples: ArrayLike) -> FloatArray:
-    try:
-        given = np.asanyarray(samples)
-        if given.dtype.kind not in "fiuO":
-            raise TypeError(f"got {given.dtype.name} values")
-        values = np.asarray(np.ma.filled(given.astype(np.float64, copy=False), np.nan))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"A stream takes real numbers, with NaN for a missing one: {error}.") from error
+    values = real_numbers(samples, "A stream")
     if values.ndim > 2 or values.shape[1:] not in ((), (1,)):
         raise InputError(
             f"A stream takes one lead, and got shape {values.shape}. Push one, as samples[:, 0]."

@@ -11,15 +11,13 @@ from sklearn.pipeline import Pipeline
 
 from mlplatform.arrays import FloatArray
 from mlplatform.dsp.pulse import check_pulse
+from mlplatform.dsp.quality import BRIDGE_SAMPLES
 from mlplatform.errors import InputError, warn
 from mlplatform.recording import Recording
 from mlplatform.segments import Reach, Segments
 from mlplatform.tasks import TASKS
 from mlplatform.tasks.preparation import pieces, prepare, survey
 from mlplatform.tasks.task import UNSCORABLE, Task
-
-# How far back a gap's filling may come from.
-_BRIDGED_SAMPLES = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +64,7 @@ class Model:
         """
         recording = self.survey(recording)
         doubted = self.task.is_ecg and check_pulse(recording) is not None
-        bridging_s = 1.0 + _BRIDGED_SAMPLES / recording.fs
+        bridging_s = 1.0 + BRIDGE_SAMPLES / recording.fs
         context = self.reach.then(Reach(self.task.row_s + bridging_s, self.task.row_s + bridging_s))
         tables = [self.predict_piece(*piece) for piece in pieces(recording, context)]
         table = pd.concat(tables, ignore_index=True) if tables else self.predict_piece(recording, 0, 0)

@@ -168,7 +168,7 @@ def test_hum_that_the_rate_cannot_hold_is_said_to_be_left(noisy):
     [
         (np.ones(99), {"fs": 4}, "50 Hz or more"),
         (np.ones((2, 5000)), {"fs": FS}, "transpose"),
-        (["a"], {"fs": FS}, "must be numbers"),
+        (["a"], {"fs": FS}, "real numbers"),
         (np.ones(99), {"fs": FS, "mains_hz": 55}, "50 or 60"),
         (np.ones(99), {"fs": FS, "method": "lvie"}, "'live'"),
     ],

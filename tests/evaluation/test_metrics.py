@@ -65,6 +65,6 @@ def test_the_interval_reflects_the_number_of_subjects_and_not_of_rows():
 
 def test_a_class_that_no_fold_could_learn_has_no_auc():
     table = pd.DataFrame({"truth": list("aabcab"), "fold": [1, 1, 1, 1, 2, 2], "label": "a", "p_c": 0.0})
-    found = metrics.score(table.assign(p_a=[1, 1, 0, 0, 1, 0]), "abc", "kappa")["per_class"]
+    found = metrics.score(table.assign(p_a=[1, 1, 0, 0, 1, 0]), list("abc"), "kappa")["per_class"]
     assert found["a"]["auc"] == 1
     assert np.isnan(found["c"]["auc"])
