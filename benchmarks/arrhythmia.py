@@ -63,7 +63,6 @@ def ds2():
         "the same, without record 202": partial(on_ds2, "arrhythmia", records=DS2 - {"202"}),
         "the same, without record 232": partial(on_ds2, "arrhythmia", records=DS2 - {"232"}),
         "`arrhythmia-live`, annotated beats": partial(on_ds2, "arrhythmia-live", detect=False),
-        "`arrhythmia-live`, detected beats": partial(on_ds2, "arrhythmia-live"),
     }
     table("DS2", ["Model and input", *HEADINGS], ([name, *cells(trial())] for name, trial in trials.items()))
 

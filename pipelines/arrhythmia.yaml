@@ -8,7 +8,9 @@ limits:
     wide QRS complex are called V.
   - Under atrial fibrillation some early beats are called S. It does not detect fibrillation, flutter or block,
     and it has no class for paced beats.
-  - Noise and a changing QRS shape give false V. Slow ventricular runs that look like the usual beat are missed.
+  - Where heart block comes and goes, normal beats of the faster rhythm can be called S, with confidence.
+  - Motion, noise and a changing QRS shape give false V. Slow ventricular runs that look like the usual beat are
+    missed.
   - It judges a beat against the patient's usual one, so a recording with no normal beats, or only a few seconds
     long, misleads it.
 task: arrhythmia

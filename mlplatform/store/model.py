@@ -66,7 +66,8 @@ class Model:
         doubted = self.task.is_ecg and check_pulse(recording) is not None
         bridging_s = 1.0 + BRIDGE_SAMPLES / recording.fs
         context = self.reach.then(Reach(self.task.row_s + bridging_s, self.task.row_s + bridging_s))
-        tables = [self.predict_piece(*piece) for piece in pieces(recording, context)]
+        needed = recording if self.needs_waveform else without_waveform(recording)
+        tables = [self.predict_piece(*piece) for piece in pieces(needed, context)]
         table = pd.concat(tables, ignore_index=True) if tables else self.predict_piece(recording, 0, 0)
         if not doubted and (table["label"] == UNSCORABLE).all():
             warn(f"{recording.name}: nothing could be labelled, because {self._obstacle(recording)}.")

@@ -126,3 +126,17 @@ def test_pieces_give_the_labels_of_the_whole(name, duration_s, monkeypatch):
     monkeypatch.setattr(preparation, "PIECE_SAMPLES", 1)
     assert len(list(preparation.pieces(recording, model.reach))) > 1
     pd.testing.assert_frame_equal(model.predict(recording), whole, atol=1e-6)
+
+
+def test_a_model_of_beat_times_never_holds_more_waveform_than_the_detector_needs(monkeypatch):
+    class OnDisk:
+        shape, longest = (100 * 3600, 1), 0
+
+        def read(self, start, stop, columns):
+            self.longest = max(self.longest, stop - start)
+            return minute.take(np.arange(start, stop), mode="wrap")[:, None]
+
+    minute, source = simulate(0, duration_s=60, fs=100).signal, OnDisk()
+    monkeypatch.setattr(preparation, "PIECE_SAMPLES", 100 * 600)
+    assert len(mlplatform.load_model("deep-sleep").predict(Recording(source, 100))) == 120
+    assert source.longest < 100 * 700
