@@ -110,15 +110,20 @@ def noisy(number: int, kind: str, level_db: float, *, by_qrs: bool = False) -> A
     return record._replace(leads=(clean + added)[None], beats=beats)
 
 
+def in_noise(level_db: float, *, by_qrs: bool = False) -> list[Annotated]:
+    """Each held-out mitdb record with each kind of noise."""
+    return [
+        noisy(number, kind, level_db, by_qrs=by_qrs)
+        for number in annotated.MITDB_UNSEEN
+        for kind in annotated.NOISES
+    ]
+
+
 def noise() -> None:
     def rows(by_qrs: bool) -> Iterator[list[object]]:
         errors: dict[object, IntArray] = {}
         for level in LEVELS_DB:
-            records = [
-                noisy(number, kind, level, by_qrs=by_qrs)
-                for number in annotated.MITDB_UNSEEN
-                for kind in annotated.NOISES
-            ]
+            records = in_noise(level, by_qrs=by_qrs)
             errors[level] = np.array([sum(score(detect, records)[1:]) for detect in DETECTORS.values()])
         errors["all"] = np.sum(list(errors.values()), axis=0)
         for name, counts in errors.items():
@@ -160,7 +165,7 @@ def our_waves(samples: FloatArray, fs: float) -> dict[str, IntArray]:
     return delineate(samples, fs, detect_beats(samples, fs))
 
 
-def _neurokit_waves(samples: FloatArray, fs: float) -> dict[str, FloatArray]:
+def neurokit_waves(samples: FloatArray, fs: float) -> dict[str, FloatArray]:
     import neurokit2
 
     try:
@@ -205,7 +210,7 @@ def wave_errors(delineator: Delineator, subjects: Sequence[int], lead: str) -> d
 def waves() -> None:
     """Each delineator works on its own detector's beats."""
     groups = {"held out": annotated.LUDB_UNSEEN, "all": annotated.LUDB_FITTED + annotated.LUDB_UNSEEN}
-    delineators = {"mlplatform": our_waves, "NeuroKit2": _neurokit_waves}
+    delineators = {"mlplatform": our_waves, "NeuroKit2": neurokit_waves}
     runs = [(name, group, "ii") for group in groups for name in delineators]
     runs += [("mlplatform", "held out", lead) for lead in annotated.LUDB_LEADS[1:]]
     rows = (

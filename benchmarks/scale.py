@@ -113,6 +113,7 @@ def cores():
         work = [
             ("arrhythmia", "--data", data("mitdb")),
             (in_folds(folder, "arrhythmia", 5), "--data", repeated(folder, "mitdb", 1, DS1)),
+            (in_folds(folder, "arrhythmia", 5), "--data", data("mitdb")),
         ]
         headings = ["`train`", "1 job, s", "Peak MB", "2 jobs, s", "Peak MB", "Times faster"]
         table("Whole command, no cache", headings, (row(*arguments) for arguments in work))
