@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from threadpoolctl import threadpool_limits
+
 # On Linux a child's peak memory starts at its parent's, so a small process stands in between.
 _MEASURER = """
 import resource, subprocess, sys, time
@@ -36,13 +38,14 @@ def data(name: str) -> Path:
 
 
 def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The least CPU time of ``repeats`` calls, after one that compiles and warms up."""
+    """The least CPU time of ``repeats`` calls on one thread, after one that compiles and warms up."""
     work()
     times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
+    with threadpool_limits(1):
+        for _ in range(repeats):
+            start = time.process_time()
+            work()
+            times.append(time.process_time() - start)
     return min(times)
 
 
