@@ -156,14 +156,16 @@ class SubjectAwareClassifier(ClassifierMixin, BaseEstimator):
         self, parameters: Mapping[str, Any], values: FloatArray, labels: NDArray[Any]
     ) -> list[Any]:
         estimator = clone(self.estimator).set_params(**parameters)
-        steps = self._scalers(len(values))
+        steps = []
         if self.resample or not get_tags(estimator).input_tags.allow_nan:
-            steps.insert(0, SimpleImputer(strategy="median", keep_empty_features=True))
+            steps.append(_median_imputer(values))
+            values = steps[0].transform(values)
         else:
             # A column that is never present would upset the scaler, and tells nothing.
             values = np.where(np.isnan(values).all(axis=0), 0.0, values)
-        for step in steps:
-            values = step.fit_transform(values)
+        for scaler in self._scalers(len(values)):
+            values = scaler.fit_transform(values)
+            steps.append(scaler)
         if self.resample:
             values, labels = balancing.resample(values, labels, self.resample, self.random_state)
         by_class = balancing.weights_by_class(labels, self.class_weight)
@@ -183,6 +185,12 @@ class SubjectAwareClassifier(ClassifierMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _median_imputer(values: FloatArray) -> SimpleImputer:
+    """Fitted a column at a time, since the imputer's own medians take four times the table's memory."""
+    medians = [np.nan if np.isnan(column).all() else np.nanmedian(column) for column in values.T]
+    return SimpleImputer(strategy="median", keep_empty_features=True).fit(np.array([medians]))
 
 
 def _scores(steps: Sequence[Any], values: FloatArray) -> FloatArray:

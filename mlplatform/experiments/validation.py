@@ -57,7 +57,10 @@ def validate(
             warn(f"Class '{name}' is absent from a fold's training subjects, so that fold cannot predict it.")
     sample_share = _MOST_IMPORTANCE_ROWS / sum(len(test) for _, test in folds) if importance else 0.0
     work = partial(_fold, classifier, table, keep, sample_share)
-    results = list(workers.map(work, folds, "Classifiers"))
+    # The fit on all rows is the longest. It starts first, so that it does not run alone at the end.
+    order = sorted(range(len(folds)), key=lambda at: len(folds[at][1]) > 0)
+    done = dict(zip(order, workers.map(work, [folds[at] for at in order], "Classifiers"), strict=True))
+    results = [done[at] for at in range(len(folds))]
     tests = [result for result in results if len(result.predictions)]
     predictions = pd.concat(result.predictions.assign(fold=at + 1) for at, result in enumerate(tests))
     return Validation(

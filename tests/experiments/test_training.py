@@ -70,8 +70,8 @@ def test_copies_of_a_test_subject_never_train(recipe, dataset, training, monkeyp
     monkeypatch.setattr(SubjectAwareClassifier, "fit", spy)
     changes = {"augment": ["frequent_ectopy", "fibrillation"], "protocol": "leave-one-subject-out"}
     augmented = train(recipe.model_copy(update=changes), dataset)
-    assert [groups for _, groups in seen] == [{0, 1, 2, 3} - {tested} for tested in range(5)]
-    assert seen[-1][0] > len(augmented.predictions) == len(training.predictions)
+    assert [groups for _, groups in seen] == [{0, 1, 2, 3} - {tested} for tested in (None, 0, 1, 2, 3)]
+    assert seen[0][0] > len(augmented.predictions) == len(training.predictions)
 
 
 def test_a_standard_split_keeps_the_model_that_it_scored(recipe, dataset):
