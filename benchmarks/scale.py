@@ -12,7 +12,9 @@ import pandas as pd
 
 import mlplatform
 from benchmarks.measuring import data, process_cost, run, table
+from mlplatform.datasets import simulate
 from mlplatform.datasets.public import DS1, DS2
+from mlplatform.io.writing import write
 from mlplatform.recipes import load_recipe
 from mlplatform.tasks import preparation
 
@@ -97,10 +99,36 @@ def training():
         return recipe, f"{np.sum(json.loads(cost.output)['metrics']['confusion']):,}", *shown(cost)
 
     with scratch() as folder:
-        sizes = [("deep-sleep", "slpdb", times) for times in (1, 10)]
+        sizes = [("deep-sleep", "slpdb", times) for times in (1, 10, 100)]
         sizes += [("arrhythmia", "mitdb", times, DS1 | DS2) for times in (1, 10)]
         headings = ["Recipe", "Rows", "Seconds", "Peak MB of a process"]
         table("`train` with 2 folds on 2 cores, no cache", headings, (row(folder, *size) for size in sizes))
+
+
+def nights():
+    """Beats are detected, since the nights come with stages alone."""
+
+    def row(folder, count):
+        os.environ["MLPLATFORM_CACHE"] = str(cache := folder / f"cache-{count}")
+        (manifest := folder / f"{count}.csv").write_text(
+            "\n".join(["file,subject", *(f"n{own}.edf,{own}" for own in range(count))])
+        )
+        out = folder / "features.parquet"
+        cost = command("features", "deep-sleep", "--data", manifest, "--out", out, "--jobs", 1, "--json")
+        cached = sum(own.stat().st_size for own in cache.rglob("*") if own.is_file())
+        return count, len(json.loads(cost.output)["features"]), *shown(cost), f"{cached / 1e6:.1f}"
+
+    with scratch() as folder:
+        del os.environ["MLPLATFORM_CACHE_MB"]
+        for own in range(22):
+            night = simulate(own, duration_s=8 * 3600, fs=360)
+            write(night.replace(annotations={}), folder / f"n{own}.edf")
+            (folder / f"n{own}-stages.txt").write_text("\n".join(night.annotations["st"].text))
+        table(
+            "`features deep-sleep` on simulated nights of 8 h at 360 Hz, one job",
+            ["Nights", "Features", "Seconds", "Peak MB", "Cache MB"],
+            (row(folder, count) for count in (2, 22)),
+        )
 
 
 def cores():
@@ -141,4 +169,4 @@ def reuse():
 
 
 if __name__ == "__main__":
-    run(recordings=recordings, training=training, cores=cores, reuse=reuse)
+    run(recordings=recordings, training=training, nights=nights, cores=cores, reuse=reuse)
