@@ -2,7 +2,7 @@
 on a quiet machine.
 
 speed      a 30 s strip, 8 clients at once, and 50 live streams
-endurance  50 streams for 8 minutes, and one stream's memory over 24 h
+endurance  50 streams for 3 minutes, and one stream's memory over 24 h
 day        a 24 h file, through the API and on the page
 accuracy   what the live models' short look-ahead costs
 """
