@@ -81,12 +81,13 @@ def real_numbers(samples: ArrayLike, where: str) -> FloatArray:
     """Any array or list as floats, with NaN for what is masked or None."""
     try:
         given = np.asanyarray(samples)
-        if given.dtype.kind not in "fiuO":
+        if given.dtype.kind not in "bfiuO":
             raise TypeError(f"got {given.dtype.name} values")
         return np.asarray(np.ma.filled(given.astype(np.float64, copy=False), np.nan))
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"{where} needs an array of real numbers, such as recording.signal, with NaN for a missing one: {error}."
+            f"{where} takes real numbers, such as recording.signal, with NaN for a missing one: "
+            f"{str(error).rstrip('.')}."
         ) from error
 
 
