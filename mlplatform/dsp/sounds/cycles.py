@@ -37,7 +37,8 @@ def find_cycles(envelopes: FloatArray, track: Track) -> Cycles:
         match = np.sum([ndimage.correlate1d(band, taps, mode="constant") for band, taps in bands], axis=0)
         match /= match.std() + 1e-12
         beats = _chain(match, track.period)
-    strength = ndimage.median_filter(match[beats], 3, mode="mirror")
+    # SciPy's mirror reads outside an array of one value.
+    strength = ndimage.median_filter(match[beats], 3, mode="mirror" if len(beats) > 1 else "nearest")
     return Cycles(beats, strength > 0.3 * np.quantile(strength, 0.75))
 
 
