@@ -4,7 +4,6 @@ import platform
 import time
 from dataclasses import asdict, dataclass, field, replace
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from sklearn.pipeline import Pipeline
 import mlplatform
 from mlplatform.classifiers.folds import Fold
 from mlplatform.datasets.dataset import Dataset
+from mlplatform.datasets.public import DATABASES
 from mlplatform.errors import noted, warn
 from mlplatform.evaluation import metrics, protocols
 from mlplatform.evaluation.audit import Audit, audit, shifted_in_time
@@ -172,11 +172,14 @@ def _manifest(
 ) -> dict[str, Any]:
     task = recipe.make_task()
     parameters: Any = task
+    # A folder's path could hold a user's name, and means nothing on another machine.
+    written = recipe.as_written() | {"data": dataset.name}
+    if recipe.data != dataset.name and recipe.data in [database.name for database in DATABASES]:
+        written["limits"] = []  # They describe the model that was trained on that database.
     return {
         "name": recipe.name,
         "task": {"name": task.name, "parameters": asdict(parameters)},
-        # A folder's path could hold a user's name, and means nothing on another machine.
-        "recipe": recipe.as_written() | {"data": Path(recipe.data or dataset.name).name},
+        "recipe": written,
         "classes": list(table.classes),
         "features": list(table.names),
         "input": {

@@ -74,6 +74,13 @@ def write_page(path: Path, title: str, subtitle: str, sections: Sequence[Section
         scratch.write_text(html, encoding="utf-8")
 
 
+def _is_numbers(column: pd.Series) -> bool:
+    """Numbers, or decimals that the caller has rounded into text."""
+    return pd.api.types.is_numeric_dtype(column) or bool(
+        column.astype(str).str.fullmatch(r"-?\d+\.\d+").all()
+    )
+
+
 def _shown(part: str | Caution | pd.DataFrame | Picture) -> dict[str, Any]:
     if isinstance(part, str):
         return {"kind": "text", "text": part}
@@ -88,6 +95,6 @@ def _shown(part: str | Caution | pd.DataFrame | Picture) -> dict[str, Any]:
     return {
         "kind": "table",
         "columns": list(part.columns),
-        "numeric": [pd.api.types.is_numeric_dtype(dtype) for dtype in part.dtypes],
+        "numeric": [_is_numbers(column) for _, column in part.items()],
         "rows": [[cell(value) for value in row] for row in part.itertuples(index=False)],
     }

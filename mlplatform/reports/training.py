@@ -183,7 +183,9 @@ def _recipe(training: Training) -> list[Part]:
 def _words(value: object) -> str:
     if isinstance(value, Mapping):
         return ", ".join(
-            f"{key} ({_words(item)})" if isinstance(item, Mapping | list) else f"{key} {item}"
+            (f"{key} ({_words(item)})" if item else key)
+            if isinstance(item, Mapping | list)
+            else f"{key} {item}"
             for key, item in value.items()
         )
-    return "; ".join(map(_words, value)) if isinstance(value, list) else str(value)
+    return "; ".join(map(_words, value)).replace(".; ", ". ") if isinstance(value, list) else str(value)

@@ -38,6 +38,19 @@ def test_every_beat_is_tested_once_and_simulated_ectopy_is_found(training, datas
     assert training.audit.cautions == []
 
 
+@pytest.mark.parametrize(
+    ("written_for", "trained_on", "kept"),
+    [("mitdb", "mitdb", True), ("mitdb", "clinic", False), (None, "clinic", True), ("a/b", "clinic", True)],
+)
+def test_a_model_does_not_claim_the_failures_of_one_trained_on_another_database(
+    recipe, dataset, written_for, trained_on, kept
+):
+    limits = ["Trained on 22 Holter records."]
+    own = recipe.model_copy(update={"data": written_for, "limits": limits})
+    written = train(own, replace(dataset, name=trained_on)).model.manifest["recipe"]
+    assert (written["data"], written["limits"]) == (trained_on, limits if kept else [])
+
+
 def test_labels_shifted_in_time_score_as_chance(training):
     assert abs(training.controls["shifted_labels"]["kappa"]) < 0.1
     assert training.controls["random_row_split"]["kappa"] > 0.8
