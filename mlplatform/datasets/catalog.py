@@ -5,7 +5,7 @@ from pathlib import Path
 from mlplatform.datasets.dataset import Dataset
 from mlplatform.datasets.download import Progress, database_folder
 from mlplatform.datasets.folder import open_folder
-from mlplatform.datasets.public import DATABASES
+from mlplatform.datasets.public import DATABASE_NAMES
 from mlplatform.errors import InputError, unknown
 
 __all__ = ["database_folder", "open_dataset"]
@@ -27,7 +27,6 @@ def open_dataset(
     ``name`` is ``mitdb``, ``slpdb``, ``slpdb-excerpts``, ``simulated`` or a folder. ``fs``, ``channel`` and
     ``units`` are passed to ``read``. No signal is loaded until an entry's ``load`` is called.
     """
-    public = [database.name for database in DATABASES]
     if folder is None:
         if name is None:
             raise InputError("No recordings were named. Pass a folder of them with --data.")
@@ -35,7 +34,11 @@ def open_dataset(
             from mlplatform.datasets.simulated import simulated_dataset
 
             return simulated_dataset()
-        folder = database_folder(name, progress=progress) if name in public else Path(name).expanduser()
+        folder = (
+            database_folder(name, progress=progress) if name in DATABASE_NAMES else Path(name).expanduser()
+        )
         if not folder.exists():
-            raise InputError(f"{unknown('data', name, [*public, _SIMULATED])} Or name a folder that exists.")
+            raise InputError(
+                f"{unknown('data', name, [*DATABASE_NAMES, _SIMULATED])} Or name a folder that exists."
+            )
     return open_folder(Path(folder), fs=fs, channel=channel, units=units)

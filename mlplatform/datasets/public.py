@@ -64,3 +64,4 @@ DATABASES = (
         f"PhysioNet/CinC Challenge 2014 (Moody, Moody and Silva, 2014), {_PHYSIONET}",
     ),
 )
+DATABASE_NAMES = tuple(database.name for database in DATABASES)

@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 import mlplatform
 from mlplatform.classifiers.folds import Fold
 from mlplatform.datasets.dataset import Dataset
-from mlplatform.datasets.public import DATABASES
+from mlplatform.datasets.public import DATABASE_NAMES
 from mlplatform.errors import noted, warn
 from mlplatform.evaluation import metrics, protocols
 from mlplatform.evaluation.audit import Audit, audit, shifted_in_time
@@ -174,7 +174,7 @@ def _manifest(
     parameters: Any = task
     # A folder's path could hold a user's name, and means nothing on another machine.
     written = recipe.as_written() | {"data": dataset.name}
-    if recipe.data != dataset.name and recipe.data in [database.name for database in DATABASES]:
+    if recipe.data != dataset.name and recipe.data in DATABASE_NAMES:
         written["limits"] = []  # They describe the model that was trained on that database.
     return {
         "name": recipe.name,

@@ -169,7 +169,7 @@ def _recipe(training: Training) -> list[Part]:
     settings = {
         key: value for key, value in manifest["recipe"].items() if value not in (None, "", [], {}, False)
     }
-    settings |= {"data": training.dataset.name, "protocol": training.protocol, "seed": training.recipe.seed}
+    settings |= {"protocol": training.protocol, "seed": training.recipe.seed}
     settings["trained on"] = (
         f"{manifest['training']['rows']:,} rows of {len(manifest['training']['subjects'])} subjects"
     )
