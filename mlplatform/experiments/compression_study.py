@@ -51,6 +51,9 @@ class CompressionStudy:
 
     def findings(self) -> list[str]:
         texts = [
+            "N is the paper's 3-D SPIHT codec. O also puts like beats side by side, and OR then subtracts each "
+            "group's centroid. 1d and 2d are SPIHT on each lead alone, and default is our own codec. PRDN is the "
+            "error as a share of the mean-free signal, and WWPRD weights the error by wavelet band. "
             "The paper finds O and OR better than N by WWPRD at each ratio. Its table is missing from our copy, "
             "so only that ranking can be tested. Here the order of the beats and the centroids count in the size, "
             f"and a difference of less than {_TIE:.1%} is a tie."
