@@ -33,7 +33,7 @@ class Workers:
         jobs = self.jobs or joblib.cpu_count()
         calls = (joblib.delayed(_alone)(work, item) for item in items)
         told = set()
-        with _backend(self.scheduler), warnings.catch_warnings():
+        with _backend(self.scheduler), _quiet_abort(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", r"\d+ tasks (which were still|have been successfully)")
             with _deaf_to_ctrl_c() if jobs > 1 and len(items) > 1 else nullcontext():
                 n_jobs = -1 if self.scheduler else jobs if len(items) > 1 else 1
@@ -70,6 +70,26 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+@contextmanager
+def _quiet_abort() -> Iterator[None]:
+    """Hides a harmless traceback of joblib's pool when an interrupt or an error stops it.
+
+    Having killed its workers, the pool's thread can still look up a task that it has just cancelled.
+    """
+    before = threading.excepthook
+
+    def report(failure: threading.ExceptHookArgs) -> None:
+        in_pool = failure.thread is not None and failure.thread.name == "ExecutorManagerThread"
+        if not (in_pool and failure.exc_type is KeyError):
+            before(failure)
+
+    threading.excepthook = report
+    try:
+        yield
+    finally:
+        threading.excepthook = before
 
 
 @contextmanager
